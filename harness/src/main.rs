@@ -1,0 +1,3 @@
+//! The `oneway` command.
+
+fn main() {}

@@ -1,0 +1,1 @@
+//! Namespaces, links, the firewall and process faults.

@@ -1,0 +1,1 @@
+//! The protocols of the paper, and their UDP runtime.
