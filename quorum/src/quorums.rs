@@ -1,5 +1,6 @@
 //! Generalized quorum systems (Definition 2) and their live sets (Proposition 1).
 
+use itertools::{Either, Itertools};
 use serde::{Deserialize, Serialize};
 
 use crate::{NodeSet, Pattern, Residual};
@@ -20,6 +21,17 @@ impl Family {
         match self {
             Self::Listed(quorums) => quorums.iter().copied().find(|quorum| quorum.is_subset(nodes)),
             Self::Threshold(size) => (nodes.len() >= *size).then(|| nodes.iter().take(*size).collect()),
+        }
+    }
+
+    /// Every quorum of a system of `nodes` nodes, one at a time. A threshold can have very many.
+    pub fn quorums(&self, nodes: usize) -> impl Iterator<Item = NodeSet> {
+        match self {
+            Self::Listed(quorums) => Either::Left(quorums.iter().copied()),
+            Self::Threshold(size) => {
+                let sets = NodeSet::all(nodes).iter().combinations((*size).min(nodes + 1));
+                Either::Right(sets.map(NodeSet::from_iter))
+            }
         }
     }
 
@@ -84,6 +96,17 @@ impl Quorums {
         Residual::new(self.nodes, pattern)
             .components()
             .filter(|&(component, reaching)| self.write.is_met_by(component) && self.read.is_met_by(reaching))
+            .fold(NodeSet::EMPTY, |live, (component, _)| live | component)
+    }
+
+    /// The nodes at which a request/response protocol, such as ABD or Raft, can serve under `pattern`
+    /// (the paper's QS+): the component that holds both a read and a write quorum. It may be empty.
+    ///
+    /// This grants the protocol that nodes relay for each other. One that does not may serve at fewer.
+    pub fn request_response_live_set(&self, pattern: &Pattern) -> NodeSet {
+        Residual::new(self.nodes, pattern)
+            .components()
+            .filter(|&(component, _)| self.write.is_met_by(component) && self.read.is_met_by(component))
             .fold(NodeSet::EMPTY, |live, (component, _)| live | component)
     }
 

@@ -1,0 +1,52 @@
+//! Times the solver on large fail-prone systems, beside the plain check of majorities on the same patterns.
+
+use std::hint::black_box;
+use std::time::{Duration, Instant};
+
+use oneway_quorum::{Link, NodeId, NodeSet, Pattern, Quorums, solve};
+
+const SEEDS: u64 = 5;
+
+/// Patterns that cut each link with probability `cut`, but for those that keep a row of a grid connected
+/// and reached by a column. Rows meet columns, so a quorum system exists if `planted`.
+fn system(seed: u64, nodes: usize, patterns: usize, cut: f64, planted: bool) -> Vec<Pattern> {
+    let mut rng = fastrand::Rng::with_seed(seed);
+    let width = nodes.isqrt();
+    let place = |node: NodeId| (node.index() / width, node.index() % width);
+    let pattern = |_| {
+        let (row, column) = (rng.usize(..nodes / width), rng.usize(..width));
+        let kept = |link: &Link| {
+            planted && place(link.to).0 == row && (place(link.from).0 == row || place(link.from).1 == column)
+        };
+        Pattern::new(NodeSet::EMPTY, Link::among(NodeSet::all(nodes)).filter(|link| !kept(link) && rng.f64() < cut))
+    };
+    (0..patterns).map(pattern).collect()
+}
+
+fn timed<T>(work: impl FnOnce() -> T) -> (T, Duration) {
+    let start = Instant::now();
+    (black_box(work()), start.elapsed())
+}
+
+fn main() {
+    println!("nodes  patterns  links cut  solvable  slowest of {SEEDS}  ratio to computing the live sets");
+    let cases = [(12, 1000, 0.6, false), (12, 1000, 0.7, false), (12, 1000, 0.9, false)];
+    let planted = [(12, 1000, 0.8, true), (12, 1000, 0.95, true), (64, 1000, 0.98, true)];
+    for (nodes, count, cut, planted) in cases.into_iter().chain(planted) {
+        let (mut solvable, mut slowest, mut ratio) = (0, Duration::ZERO, 0.0);
+        for seed in 0..SEEDS {
+            let patterns = system(seed, nodes, count, cut, planted);
+            let majorities = Quorums::majorities(nodes);
+            let (_, baseline) = timed(|| patterns.iter().map(|it| majorities.live_set(it).len()).sum::<usize>());
+            let (solution, time) = timed(|| solve(nodes, &patterns));
+            if let Ok(quorums) = solution {
+                assert_eq!(quorums.validate(&patterns), Ok(()));
+                solvable += 1;
+            }
+            if time > slowest {
+                (slowest, ratio) = (time, time.div_duration_f64(baseline));
+            }
+        }
+        println!("{nodes:5}  {count:8}  {:8.0}%  {solvable:3} of {SEEDS}  {slowest:12.1?}  {ratio:5.1}", cut * 100.0);
+    }
+}
