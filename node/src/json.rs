@@ -1,0 +1,66 @@
+//! Keys and values: JSON that the protocols carry and compare, but do not look into.
+
+use std::collections::BTreeMap;
+use std::fmt;
+use std::rc::Rc;
+
+use serde::{Deserialize, Serialize};
+use serde_json::value::RawValue;
+
+/// JSON text in one spelling, so that equal values are equal strings. A clone is cheap.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub(crate) struct Json(Rc<str>);
+
+impl Json {
+    /// Drops spaces, sorts objects and spells strings one way. Numbers stay as they are written,
+    /// since parsing would round the long ones.
+    pub fn canonical(raw: &RawValue) -> serde_json::Result<Self> {
+        let text = raw.get();
+        Ok(match text.as_bytes().first() {
+            Some(b'"') => Self::string(&serde_json::from_str::<String>(text)?),
+            Some(b'[') => Self::array(Self(text.into()).elements()?),
+            Some(b'{') => {
+                let fields = serde_json::from_str::<BTreeMap<String, &RawValue>>(text)?
+                    .into_iter()
+                    .map(|(name, value)| Ok(format!("{}:{}", Self::string(&name), Self::canonical(value)?)))
+                    .collect::<serde_json::Result<Vec<_>>>()?;
+                Self(format!("{{{}}}", fields.join(",")).into())
+            }
+            _ => Self(text.into()),
+        })
+    }
+
+    pub fn null() -> Self {
+        Self("null".into())
+    }
+
+    pub fn string(text: &str) -> Self {
+        Self(serde_json::Value::from(text).to_string().into())
+    }
+
+    pub fn array(elements: impl IntoIterator<Item = Self>) -> Self {
+        let elements: Vec<_> = elements.into_iter().map(|element| element.0).collect();
+        Self(format!("[{}]", elements.join(",")).into())
+    }
+
+    /// The elements, if this is an array.
+    pub fn elements(&self) -> serde_json::Result<Vec<Self>> {
+        serde_json::from_str::<Vec<&RawValue>>(&self.0)?.into_iter().map(Self::canonical).collect()
+    }
+
+    pub fn as_str(&self) -> &str {
+        &self.0
+    }
+}
+
+impl From<u64> for Json {
+    fn from(number: u64) -> Self {
+        Self(number.to_string().into())
+    }
+}
+
+impl fmt::Display for Json {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0)
+    }
+}

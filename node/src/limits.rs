@@ -1,0 +1,37 @@
+//! The limits that users can meet. Each has a row in the manual.
+
+use std::time::Duration;
+
+/// The most nodes in a cluster. Relaying, and the size of a snapshot, grow with its square.
+pub const MAX_CLUSTER: usize = 16;
+
+/// The longest key, in bytes of JSON.
+pub(crate) const MAX_KEY: usize = 256;
+
+/// The longest value, in bytes of JSON.
+pub(crate) const MAX_VALUE: usize = 4096;
+
+/// The longest request, in bytes.
+pub(crate) const MAX_LINE: usize = 64 * 1024;
+
+/// The longest message between nodes, encoded: what UDP can carry, less room for headers.
+pub(crate) const MAX_MESSAGE: usize = 64_000;
+
+/// The longest message that fits one Ethernet frame. A longer one is sent in IP fragments, and is
+/// lost with any of them, so whatever can be split should be split at this size.
+pub(crate) const SMALL_MESSAGE: usize = 1300;
+
+/// The most operations that a node works on at once. It refuses more.
+pub(crate) const MAX_PENDING: usize = 4096;
+
+/// How long a node waits for a quorum before it gives an operation up.
+pub(crate) const PATIENCE: Duration = Duration::from_secs(10);
+
+/// The most clients connected to a node at once.
+pub(crate) const MAX_CONNECTIONS: usize = 4096;
+
+/// The most bytes of replies that a client may leave unread before it is disconnected.
+pub(crate) const MAX_UNREAD: usize = 32 << 20;
+
+/// The shortest tick: the resolution of the runtime's timer.
+pub(crate) const MIN_TICK: Duration = Duration::from_millis(1);

@@ -1,0 +1,59 @@
+//! What clients ask, and what they are told. `client.rs` has the spelling on the wire.
+
+use serde::{Deserialize, Serialize};
+
+use crate::json::Json;
+
+/// Names a request until it is answered. It means nothing at another node, or after a restart.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct Ticket {
+    pub connection: u64,
+    pub msg_id: u64,
+}
+
+/// A request whose key and values are within the limits.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Request {
+    /// The object, or the instance of agreement.
+    pub key: Json,
+    pub operation: Operation,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum Operation {
+    Read,
+    Write(Json),
+    Cas { from: Json, to: Json },
+    Update(Json),
+    Scan,
+    Propose(Json),
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) enum Reply {
+    Read(Json),
+    Write,
+    Cas,
+    Update,
+    Scan(Json),
+    Propose(Json),
+    Error(Failure),
+}
+
+/// Maelstrom's errors. All but `Timeout` are definite: they promise that the operation changed
+/// nothing, and never will.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) enum Failure {
+    /// No quorum answered in time. The operation may still take effect.
+    Timeout,
+    /// This kind of object has no such operation.
+    Unsupported,
+    /// Too many operations are waiting.
+    Busy,
+    /// The request cannot be understood, or is too large.
+    Malformed(String),
+    /// Nothing was ever written to the key.
+    Missing,
+    /// A `cas` found another value.
+    Mismatch,
+}
