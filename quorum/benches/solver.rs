@@ -7,8 +7,8 @@ use oneway_quorum::{Link, NodeId, NodeSet, Pattern, Quorums, solve};
 
 const SEEDS: u64 = 5;
 
-/// Patterns that cut each link with probability `cut`, but for those that keep a row of a grid connected
-/// and reached by a column. Rows meet columns, so a quorum system exists if `planted`.
+/// Patterns in which one node crashes and each link is cut with probability `cut`. If `planted`, each
+/// spares a row of a grid and a column that reaches it. Rows meet columns, so a quorum system exists.
 fn system(seed: u64, nodes: usize, patterns: usize, cut: f64, planted: bool) -> Vec<Pattern> {
     let mut rng = fastrand::Rng::with_seed(seed);
     let width = nodes.isqrt();
@@ -18,7 +18,9 @@ fn system(seed: u64, nodes: usize, patterns: usize, cut: f64, planted: bool) -> 
         let kept = |link: &Link| {
             planted && place(link.to).0 == row && (place(link.from).0 == row || place(link.from).1 == column)
         };
-        Pattern::new(NodeSet::EMPTY, Link::among(NodeSet::all(nodes)).filter(|link| !kept(link) && rng.f64() < cut))
+        let others = NodeSet::all(nodes).iter().filter(|&node| place(node).0 != row && place(node).1 != column);
+        let crashed = NodeSet::from_iter(rng.choice(others.collect::<Vec<_>>()));
+        Pattern::new(crashed, Link::among(NodeSet::all(nodes) - crashed).filter(|link| !kept(link) && rng.f64() < cut))
     };
     (0..patterns).map(pattern).collect()
 }
@@ -30,7 +32,7 @@ fn timed<T>(work: impl FnOnce() -> T) -> (T, Duration) {
 
 fn main() {
     println!("nodes  patterns  links cut  solvable  slowest of {SEEDS}  ratio to computing the live sets");
-    let cases = [(12, 1000, 0.6, false), (12, 1000, 0.7, false), (12, 1000, 0.9, false)];
+    let cases = [0.5, 0.6, 0.65, 0.7, 0.9].map(|cut| (12, 1000, cut, false));
     let planted = [(12, 1000, 0.8, true), (12, 1000, 0.95, true), (64, 1000, 0.98, true)];
     for (nodes, count, cut, planted) in cases.into_iter().chain(planted) {
         let (mut solvable, mut slowest, mut ratio) = (0, Duration::ZERO, 0.0);
