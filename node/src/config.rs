@@ -98,7 +98,7 @@ impl Bug {
             Self::NoClockWait => !on_consensus && access == Access::Gqs,
             Self::IgnoreAccepted => on_consensus,
             Self::Amnesia => true,
-            Self::SingleCollect => matches!(object, Object::Snapshot | Object::Lattice),
+            Self::SingleCollect => object == Object::Snapshot,
         }
     }
 }

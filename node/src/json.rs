@@ -1,5 +1,6 @@
 //! Keys and values: JSON that the protocols carry and compare, but do not look into.
 
+use std::cmp::Ordering;
 use std::collections::BTreeMap;
 use std::fmt;
 use std::rc::Rc;
@@ -8,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 
 /// JSON text in one spelling, so that equal values are equal strings. A clone is cheap.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(crate) struct Json(Rc<str>);
 
 impl Json {
@@ -50,6 +51,19 @@ impl Json {
 
     pub fn as_str(&self) -> &str {
         &self.0
+    }
+}
+
+/// Shorter first, which puts natural numbers in their own order.
+impl Ord for Json {
+    fn cmp(&self, other: &Self) -> Ordering {
+        (self.0.len(), &self.0).cmp(&(other.0.len(), &other.0))
+    }
+}
+
+impl PartialOrd for Json {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
     }
 }
 

@@ -1,19 +1,30 @@
-//! The protocols of the paper, and their UDP runtime.
-#![allow(dead_code)]
+//! The protocols of "Tight Bounds on Channel Reliability via Generalized Quorum Systems" (PODC
+//! 2025), as state machines without I/O, and a runtime that serves them over UDP: see [`serve`].
+//!
+//! Read `register.rs` (Figure 4) and `access/generalized.rs` (Figure 3) first. `protocol.rs` says
+//! what a protocol is, and `node.rs` joins one to the relay and the journal.
 
+mod access;
+mod bugs;
+mod client;
 mod config;
 mod error;
+mod journal;
 mod json;
+mod lattice;
 mod limits;
+mod node;
+mod objects;
 mod operation;
 mod protocol;
+mod register;
+mod relay;
+mod runtime;
+mod seen;
+mod snapshot;
+mod wire;
 
 pub use config::{Access, Bug, Config, Object};
 pub use error::Error;
 pub use limits::MAX_CLUSTER;
-
-/// Runs one node until it fails.
-pub fn serve(config: Config) -> Result<std::convert::Infallible, Error> {
-    config.validate()?;
-    Err(Error::Config(format!("{:?} is not served yet", config.object)))
-}
+pub use runtime::serve;

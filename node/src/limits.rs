@@ -11,8 +11,15 @@ pub(crate) const MAX_KEY: usize = 256;
 /// The longest value, in bytes of JSON.
 pub(crate) const MAX_VALUE: usize = 4096;
 
+/// The longest value in a snapshot's segment. Each segment embeds a scan of all the others, and
+/// all of them, with their versions and the key, must fit one message.
+pub(crate) fn max_segment(nodes: usize) -> usize {
+    const VERSION_BYTES: usize = 24;
+    ((MAX_MESSAGE - 4 * MAX_KEY) / (nodes * (nodes + 1)) - VERSION_BYTES).min(MAX_VALUE)
+}
+
 /// The longest request, in bytes.
-pub(crate) const MAX_LINE: usize = 64 * 1024;
+pub(crate) const MAX_LINE: usize = 1 << 20;
 
 /// The longest message between nodes, encoded: what UDP can carry, less room for headers.
 pub(crate) const MAX_MESSAGE: usize = 64_000;
@@ -30,8 +37,14 @@ pub(crate) const PATIENCE: Duration = Duration::from_secs(10);
 /// The most clients connected to a node at once.
 pub(crate) const MAX_CONNECTIONS: usize = 4096;
 
-/// The most bytes of replies that a client may leave unread before it is disconnected.
-pub(crate) const MAX_UNREAD: usize = 32 << 20;
+/// The most bytes of replies that a client may leave unread before its requests are left unread too.
+pub(crate) const MAX_UNREAD: usize = 1 << 20;
+
+/// A journal is compacted when it is this many bytes longer than twice its checkpoint.
+pub(crate) const JOURNAL_SLACK: usize = 1 << 20;
+
+/// The ticks of silence after which a node no longer counts as heard.
+pub(crate) const SILENCE_TICKS: u32 = 5;
 
 /// The shortest tick: the resolution of the runtime's timer.
 pub(crate) const MIN_TICK: Duration = Duration::from_millis(1);

@@ -57,3 +57,13 @@ pub(crate) enum Failure {
     /// A `cas` found another value.
     Mismatch,
 }
+
+impl Failure {
+    /// Refuses `text`, which the message calls `what`, if it is longer than `limit` bytes.
+    pub fn unless_within(what: &str, text: &str, limit: usize) -> Result<(), Self> {
+        if text.len() > limit {
+            return Err(Self::Malformed(format!("{what} has {} bytes, and the limit is {limit}", text.len())));
+        }
+        Ok(())
+    }
+}

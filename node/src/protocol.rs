@@ -142,6 +142,11 @@ impl Serial {
     }
 }
 
+/// Appends `value` as it is written in a message or a record.
+pub(crate) fn encode(value: &impl Serialize, bytes: &mut Vec<u8>) {
+    postcard::to_io(value, bytes).expect("a vector takes any bytes");
+}
+
 /// The bytes that `value` takes in a message or a record.
 pub(crate) fn encoded_len(value: &impl Serialize) -> usize {
     postcard::serialize_with_flavor(value, postcard::ser_flavors::Size::default()).expect("counting cannot fail")

@@ -1,0 +1,109 @@
+//! The unasked push of a state that outgrows a datagram.
+//!
+//! The sender cannot be told what was lost or which keys are wanted, so it goes round and round
+//! its keys. Each part is the whole truth about a range of keys, absent ones included, and is of
+//! use without the others.
+
+use std::collections::BTreeMap;
+use std::ops::Bound;
+
+use serde::{Deserialize, Serialize};
+
+use super::State;
+use crate::json::Json;
+use crate::limits::SMALL_MESSAGE;
+use crate::protocol::encoded_len;
+
+/// The laps that go at full speed when a node begins to push, or its state changes.
+const QUICK_LAPS: u32 = 3;
+/// Parts a tick during those laps: a burst that a socket's default buffer holds several times over.
+const QUICK_PARTS: usize = 16;
+/// Parts a tick afterwards, for receivers that restart or whose link heals.
+const SLOW_PARTS: usize = 4;
+/// A part's bytes of states, which leaves room for its range if keys are short.
+const PART_BYTES: usize = SMALL_MESSAGE - 100;
+
+/// The states of all keys from `low` up to, but not including, `high`. `None` is no limit.
+#[derive(Clone, Serialize, Deserialize)]
+pub(super) struct Part<S> {
+    low: Option<Json>,
+    high: Option<Json>,
+    /// Highest key first.
+    states: Vec<(Json, S)>,
+}
+
+impl<S: State> Part<S> {
+    /// The part that ends at `high`: as many states as fit, and at least one.
+    fn below(high: Option<Json>, all: &BTreeMap<Json, S>) -> Self {
+        let (mut low, mut states, mut bytes) = (None, Vec::<(Json, S)>::new(), 0);
+        for entry in all.range((Bound::Unbounded, high.as_ref().map_or(Bound::Unbounded, Bound::Excluded))).rev() {
+            bytes += encoded_len(&entry);
+            if let Some((lowest, _)) = states.last().filter(|_| bytes > PART_BYTES) {
+                low = Some(lowest.clone());
+                break;
+            }
+            states.push((entry.0.clone(), entry.1.clone()));
+        }
+        Self { low, high, states }
+    }
+
+    fn ends_above(&self, key: &Json) -> bool {
+        self.high.as_ref().is_none_or(|high| key < high)
+    }
+}
+
+/// Where the sender is in its round.
+#[derive(Default)]
+pub(super) struct Rotation {
+    next_high: Option<Json>,
+    laps: u32,
+}
+
+impl Rotation {
+    /// Goes back to full speed.
+    pub fn hurry(&mut self) {
+        self.laps = 0;
+    }
+
+    /// The parts for one tick.
+    ///
+    /// Instances of agreement are mostly numbered upwards and used once. So laps run downwards,
+    /// and the top part, which speaks for all keys yet to come, is sent at every tick.
+    pub fn next_parts<S: State>(&mut self, all: &BTreeMap<Json, S>) -> Vec<Part<S>> {
+        let budget = if self.laps < QUICK_LAPS { QUICK_PARTS } else { SLOW_PARTS };
+        let top = Part::below(None, all);
+        let mut high = self.next_high.take().or_else(|| top.low.clone());
+        let mut parts = vec![top];
+        while high.is_some() && parts.len() <= budget {
+            let part = Part::below(high, all);
+            high = part.low.clone();
+            parts.push(part);
+        }
+        self.laps = self.laps.saturating_add(high.is_none().into());
+        self.next_high = high;
+        parts
+    }
+}
+
+/// The parts received from one node, by their low ends, each with the clock at which it was sent.
+#[derive(Default)]
+pub(super) struct Pushed<S>(BTreeMap<Option<Json>, (u64, Part<S>)>);
+
+impl<S: State> Pushed<S> {
+    pub fn insert(&mut self, clock: u64, part: Part<S>) {
+        if self.0.get(&part.low).is_some_and(|(kept, _)| *kept > clock) {
+            return;
+        }
+        // Parts that were cut from an older state would hide some of this one's range.
+        let end = if part.high > part.low { Bound::Excluded(part.high.clone()) } else { Bound::Unbounded };
+        self.0.extract_if((Bound::Included(part.low.clone()), end), |_, _| true).for_each(drop);
+        self.0.insert(part.low.clone(), (clock, part));
+    }
+
+    /// The clock of the last part that covers `key`, and the key's state unless it is the initial one.
+    pub fn get(&self, key: &Json) -> Option<(u64, Option<&S>)> {
+        let (_, (clock, part)) = self.0.range(..=Some(key.clone())).next_back()?;
+        let found = part.states.binary_search_by(|(candidate, _)| key.cmp(candidate)).ok();
+        part.ends_above(key).then(|| (*clock, found.map(|index| &part.states[index].1)))
+    }
+}
