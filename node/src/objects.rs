@@ -5,6 +5,7 @@ use std::io;
 use crate::access::{Algorithm, Classical, Driver, Generalized};
 use crate::bugs::{NoWriteBack, SingleCollect};
 use crate::lattice::Lattice;
+use crate::log::Log;
 use crate::node::{Boot, Node};
 use crate::register::Register;
 use crate::snapshot::Snapshot;
@@ -18,7 +19,7 @@ pub(crate) fn start(boot: Boot) -> io::Result<Box<dyn Node>> {
         (Object::Snapshot, Some(Bug::SingleCollect)) => on_quorums::<SingleCollect>(boot),
         (Object::Snapshot, _) => on_quorums::<Snapshot>(boot),
         (Object::Lattice, _) => on_quorums::<Lattice>(boot),
-        (Object::Consensus | Object::Log, _) => Err(io::ErrorKind::Unsupported.into()),
+        (Object::Consensus | Object::Log, _) => boot.start(Log::new(setup)),
     }
 }
 

@@ -1,0 +1,50 @@
+//! What replicas tell each other, and what they store.
+
+use serde::{Deserialize, Serialize};
+
+use super::command::{Batch, Parcel};
+use super::store::{self, Progress};
+use super::table::Revision;
+use super::transfer::Part;
+use crate::consensus;
+use crate::protocol::Outbox;
+
+pub(super) type Output = Outbox<Message, Record>;
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) enum Message {
+    Consensus(consensus::Message<Batch>),
+    /// To the leader: please propose this.
+    Submit(Parcel),
+    /// The sender has come this far.
+    Beat(Progress),
+    /// Please send what has changed since this revision.
+    Fetch {
+        after: Revision,
+    },
+    Part(Part),
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) enum Record {
+    Consensus(consensus::Record<Batch>),
+    Store(store::Record),
+}
+
+impl From<consensus::Message<Batch>> for Message {
+    fn from(message: consensus::Message<Batch>) -> Self {
+        Self::Consensus(message)
+    }
+}
+
+impl From<consensus::Record<Batch>> for Record {
+    fn from(record: consensus::Record<Batch>) -> Self {
+        Self::Consensus(record)
+    }
+}
+
+impl From<store::Record> for Record {
+    fn from(record: store::Record) -> Self {
+        Self::Store(record)
+    }
+}

@@ -1,0 +1,22 @@
+//! A replicated log on the consensus of Figure 6, and the two objects that are served from it: a
+//! key-value store, and instances of consensus, in each of which the first proposal in the log wins.
+//!
+//! ```text
+//! requests -> parcel -> the leader's inbox -> batch -> consensus -> store -> replies
+//! clients.rs            inbox.rs                                    store.rs
+//! ```
+//!
+//! No log is kept. A decided batch is applied and forgotten, and a node that has missed some is sent the
+//! entries of the store that have changed since (`catch_up.rs`). Read `replica.rs` first.
+
+mod catch_up;
+mod clients;
+mod command;
+mod inbox;
+mod message;
+mod replica;
+mod store;
+mod table;
+mod transfer;
+
+pub(crate) use replica::Log;

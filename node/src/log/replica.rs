@@ -1,0 +1,137 @@
+//! One node of the replicated log: joins clients, consensus, the store and catching up.
+
+use std::collections::VecDeque;
+use std::time::Duration;
+
+use oneway_quorum::NodeId;
+
+use super::catch_up::CatchUp;
+use super::clients::Clients;
+use super::command::{Batch, Parcel};
+use super::inbox::Inbox;
+use super::message::{Message, Output, Record};
+use super::store::Store;
+use crate::Bug;
+use crate::consensus::{self, Consensus};
+use crate::operation::{Request, Ticket};
+use crate::protocol::{Protocol, Setup};
+
+/// The most messages kept for slots that this node has yet to reach.
+const MAX_EARLY: usize = 64;
+
+pub(crate) struct Log {
+    bug: Option<Bug>,
+    consensus: Consensus<Batch>,
+    /// Always at the same slot as `consensus`.
+    store: Store,
+    clients: Clients,
+    inbox: Inbox,
+    catch_up: CatchUp,
+    /// A 2A often overtakes the last 2B of the slot before it. Dropping it would cost a tick.
+    early: VecDeque<(NodeId, consensus::Message<Batch>)>,
+}
+
+impl Log {
+    /// A node that serves `setup.object`: the key-value store, or instances of consensus.
+    pub fn new(setup: &Setup) -> Self {
+        Self {
+            bug: setup.bug,
+            consensus: Consensus::new(setup),
+            store: Store::default(),
+            clients: Clients::new(setup),
+            inbox: Inbox::default(),
+            catch_up: CatchUp::new(setup),
+            early: VecDeque::new(),
+        }
+    }
+
+    fn on_consensus(&mut self, from: NodeId, message: consensus::Message<Batch>, out: &mut Output) {
+        if message.slot() > self.store.progress().slot {
+            if self.early.len() == MAX_EARLY {
+                self.early.pop_front();
+            }
+            self.early.push_back((from, message));
+        } else if let Some(batch) = self.consensus.on_message(from, message, out) {
+            self.store.apply(&batch, out);
+            self.follow_store();
+        }
+    }
+
+    fn on_submit(&mut self, parcel: Parcel, out: &mut Output) {
+        if self.store.is_past(&parcel) {
+            // Its origin has missed the decision, and need not wait for the next beat to find that out.
+            out.send(parcel.origin, Message::Beat(self.store.progress()));
+        } else {
+            self.inbox.add(parcel);
+        }
+    }
+
+    fn follow_store(&mut self) {
+        self.consensus.advance_to(self.store.progress().slot);
+    }
+
+    /// The oldest early message whose slot has come.
+    fn next_due(&mut self) -> Option<(NodeId, consensus::Message<Batch>)> {
+        let position = self.early.iter().position(|(_, message)| message.slot() <= self.store.progress().slot)?;
+        self.early.remove(position)
+    }
+}
+
+impl Protocol for Log {
+    type Message = Message;
+    type Record = Record;
+
+    fn recover(&mut self, record: Record) {
+        match record {
+            Record::Consensus(record) => self.consensus.recover(record),
+            Record::Store(record) => self.store.recover(record),
+        }
+        self.follow_store();
+    }
+
+    fn checkpoint(&self) -> impl Iterator<Item = Record> {
+        self.store.checkpoint().map(Record::Store).chain(self.consensus.checkpoint().map(Record::Consensus))
+    }
+
+    fn on_request(&mut self, now: Duration, ticket: Ticket, request: Request, out: &mut Output) {
+        self.clients.admit(now, ticket, request, out);
+    }
+
+    fn on_message(&mut self, now: Duration, from: NodeId, message: Message, out: &mut Output) {
+        self.consensus.keep_time(now, out);
+        self.catch_up.observe(from, &message);
+        match message {
+            Message::Consensus(message) => self.on_consensus(from, message.as_read_with(self.bug), out),
+            Message::Submit(parcel) => self.on_submit(parcel, out),
+            Message::Beat(_) => {}
+            Message::Fetch { after } => CatchUp::on_fetch(from, after, &self.store, out),
+            Message::Part(part) => {
+                self.catch_up.on_part(part, &mut self.store, out);
+                self.follow_store();
+            }
+        }
+        while let Some((from, message)) = self.next_due() {
+            self.on_consensus(from, message, out);
+        }
+    }
+
+    fn on_tick(&mut self, now: Duration, out: &mut Output) {
+        self.consensus.keep_time(now, out);
+        self.consensus.repeat(out);
+        self.clients.expire(now, out);
+        if let Some(parcel) = self.clients.in_flight() {
+            out.send(self.consensus.leader(), Message::Submit(parcel.clone()));
+        }
+        self.catch_up.on_tick(&self.store, out);
+    }
+
+    fn on_batch_end(&mut self, now: Duration, out: &mut Output) {
+        self.consensus.keep_time(now, out);
+        self.clients.settle(&self.store, out);
+        if let Some(parcel) = self.clients.pack() {
+            out.send(self.consensus.leader(), Message::Submit(parcel.clone()));
+            self.inbox.add(parcel);
+        }
+        self.consensus.propose(|| self.inbox.batch(&self.store), out);
+    }
+}
