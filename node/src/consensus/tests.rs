@@ -113,8 +113,8 @@ fn a_leader_proposes_once_and_only_with_a_read_quorum_of_its_view() {
 fn a_leader_proposes_the_value_of_the_latest_view_unless_it_has_the_bug() {
     for (bug, expected) in [(None, 'y'), (Some(Bug::IgnoreAccepted), 'z')] {
         let mut node = Node::in_view(4);
-        node.receive(1, one_b(4, 0, Some((3, 'y'))).as_read_with(bug));
-        node.receive(2, one_b(4, 0, Some((2, 'x'))).as_read_with(bug));
+        node.receive(1, one_b(4, 0, Some((3, 'y'))).read_with(bug));
+        node.receive(2, one_b(4, 0, Some((2, 'x'))).read_with(bug));
         node.propose(Some('z'));
         assert_eq!(node.sent(), [two_a(4, 0, expected)]);
     }

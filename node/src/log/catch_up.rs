@@ -16,11 +16,9 @@ use super::transfer::{Assembly, Part};
 use crate::consensus::Slot;
 use crate::protocol::Setup;
 
-/// A node tells all others its progress once in so many ticks.
-const BEAT_TICKS: u64 = 4;
-
-/// A node that was not heard for so many ticks counts as silent.
-const SILENCE_TICKS: u64 = 5 * BEAT_TICKS;
+/// A node counts as heard for so many ticks after a message. It is long, since a beat may cross many lossy
+/// links, and a node that is wrongly taken for silent can cost a transfer its parts.
+const HEARD_FOR_TICKS: u64 = 16;
 
 /// The most parts sent in answer to one request: well within a socket's default buffer.
 const PARTS_ASKED: usize = 32;
@@ -67,9 +65,8 @@ impl CatchUp {
     }
 
     pub fn on_tick(&mut self, store: &Store, out: &mut Output) {
-        if self.ticks.is_multiple_of(BEAT_TICKS) {
-            out.send_all(self.setup.others(), Message::Beat(store.progress()));
-        }
+        // This costs no datagram of its own: it rides with the relay's heartbeat.
+        out.send_all(self.setup.others(), Message::Beat(store.progress()));
         self.ticks += 1;
         if store.progress().slot < self.overdue {
             self.ask(store, out);
@@ -125,7 +122,7 @@ impl CatchUp {
     }
 
     fn heard(&self) -> impl Iterator<Item = (NodeId, Peer)> {
-        let recent = self.peers.iter().filter(|(_, peer)| self.ticks - peer.heard <= SILENCE_TICKS);
+        let recent = self.peers.iter().filter(|(_, peer)| self.ticks - peer.heard <= HEARD_FOR_TICKS);
         recent.map(|(&node, &peer)| (node, peer))
     }
 

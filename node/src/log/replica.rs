@@ -7,7 +7,7 @@ use oneway_quorum::NodeId;
 
 use super::catch_up::CatchUp;
 use super::clients::Clients;
-use super::command::{Batch, Parcel};
+use super::command::Batch;
 use super::inbox::Inbox;
 use super::message::{Message, Output, Record};
 use super::store::Store;
@@ -57,15 +57,6 @@ impl Log {
         }
     }
 
-    fn on_submit(&mut self, parcel: Parcel, out: &mut Output) {
-        if self.store.is_past(&parcel) {
-            // Its origin has missed the decision, and need not wait for the next beat to find that out.
-            out.send(parcel.origin, Message::Beat(self.store.progress()));
-        } else {
-            self.inbox.add(parcel);
-        }
-    }
-
     fn follow_store(&mut self) {
         self.consensus.advance_to(self.store.progress().slot);
     }
@@ -101,8 +92,8 @@ impl Protocol for Log {
         self.consensus.keep_time(now, out);
         self.catch_up.observe(from, &message);
         match message {
-            Message::Consensus(message) => self.on_consensus(from, message.as_read_with(self.bug), out),
-            Message::Submit(parcel) => self.on_submit(parcel, out),
+            Message::Consensus(message) => self.on_consensus(from, message.read_with(self.bug), out),
+            Message::Submit(parcel) => self.inbox.add(parcel),
             Message::Beat(_) => {}
             Message::Fetch { after } => CatchUp::on_fetch(from, after, &self.store, out),
             Message::Part(part) => {
