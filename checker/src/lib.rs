@@ -1,1 +1,53 @@
-//! Histories, models and the linearizability search.
+//! Decides whether a history of concurrent operations is linearizable, and says why not.
+//!
+//! It reads the histories of oneway, Jepsen, Knossos, Elle and Porcupine, recognised by content.
+//!
+//! ```
+//! use oneway_checker::{History, ModelName, Options, Verdict, check};
+//!
+//! let history: History = "
+//!     0 :invoke :write 1
+//!     0 :ok     :write 1
+//!     1 :invoke :write 2
+//!     1 :ok     :write 2
+//!     2 :invoke :read  nil
+//!     2 :ok     :read  1
+//! ".parse()?;
+//! let report = check(&history, ModelName::Register, &Options::default())?;
+//! assert_eq!(report.verdict, Verdict::Invalid);
+//!
+//! let explanation = report.keys[0].explanation.as_ref().unwrap();
+//! assert_eq!(explanation.possible_values, [2]);
+//! # Ok::<(), oneway_checker::Error>(())
+//! ```
+//!
+//! For an object of your own, implement [`Model`] and call [`check_with`].
+//!
+//! To learn the code, read `check.rs` first, and then `search/plain.rs`.
+
+mod budget;
+mod call;
+mod check;
+mod error;
+mod explain;
+mod history;
+mod keys;
+mod model;
+mod models;
+mod options;
+mod read;
+mod report;
+mod search;
+mod strategy;
+mod value;
+mod verify;
+
+pub use check::{check, check_with};
+pub use error::{Error, Warning};
+pub use history::{Fault, History, Moment, OpId, Operation, Outcome};
+pub use model::Model;
+pub use models::ModelName;
+pub use options::Options;
+pub use read::{ReadOptions, parse_edn};
+pub use report::{Explanation, Involved, KeyReport, Progress, Report, Role, StopReason, Verdict};
+pub use value::{Value, ValueId};

@@ -1,0 +1,44 @@
+//! The form in which one key's operations reach the algorithms, and the form of their answer.
+
+use crate::budget::Stop;
+use crate::history::OpId;
+
+/// The end of a call that may take effect at any time after its start, or never.
+pub(crate) const OPTIONAL: u32 = u32::MAX;
+
+/// An operation that did not fail, between two positions of its history. Lists of calls are sorted by id.
+#[derive(Clone, Debug)]
+pub(crate) struct Call<Op> {
+    pub(crate) id: OpId,
+    pub(crate) start: u32,
+    pub(crate) end: u32,
+    pub(crate) op: Op,
+}
+
+impl<Op> Call<Op> {
+    pub(crate) fn is_required(&self) -> bool {
+        self.end != OPTIONAL
+    }
+
+    /// The same call with another operation.
+    pub(crate) fn with<Other>(&self, op: Other) -> Call<Other> {
+        Call { id: self.id, start: self.start, end: self.end, op }
+    }
+}
+
+pub(crate) fn place_of<Op>(calls: &[Call<Op>], id: OpId) -> Option<usize> {
+    calls.binary_search_by_key(&id, |call| call.id).ok()
+}
+
+/// Whether some calls can be put in an order that the model and real time allow.
+#[derive(Debug)]
+pub(crate) enum Decision {
+    /// They can, in this order.
+    Valid(Vec<OpId>),
+    /// They cannot, and the events up to this position already show it.
+    InvalidBy(u32),
+    /// They cannot, and this position is a guess at where that first shows.
+    InvalidNear(u32),
+    /// The budget ran out with the completions before this position explained.
+    Unknown(Stop, u32),
+}

@@ -1,0 +1,70 @@
+//! Finds the first completion that cannot be explained.
+//!
+//! Cut a history after some completion, and let the calls still open be optional. If that prefix is invalid, so is
+//! every longer one, so the first invalid prefix can be found by bisection. The decision says where to start.
+
+use crate::budget::Limits;
+use crate::call::{Call, Decision, OPTIONAL};
+use crate::history::OpId;
+use crate::strategy::Strategy;
+use crate::verify;
+
+/// The steps allowed for finding the culprit: so many, and so many more for each call.
+const STEPS: (u64, u64) = (20_000_000, 2_000);
+
+/// The calls as they stood just after the event at `position`.
+pub(super) fn prefix<Op: Clone>(calls: &[Call<Op>], position: u32) -> Vec<Call<Op>> {
+    let invoked = &calls[..calls.partition_point(|call| call.start < position)];
+    invoked
+        .iter()
+        .map(|call| Call { end: if call.end > position { OPTIONAL } else { call.end }, ..call.clone() })
+        .collect()
+}
+
+/// Returns a call whose completion cannot be explained. If it is known to be the first, also returns a verified
+/// order for the history before that completion.
+pub(super) fn find<'c, M: Strategy>(
+    model: &M,
+    calls: &'c [Call<M::Op>],
+    invalid: &Decision,
+    limits: &Limits,
+) -> (&'c Call<M::Op>, Option<Vec<OpId>>) {
+    let mut required: Vec<_> = calls.iter().filter(|call| call.is_required()).collect();
+    required.sort_by_key(|call| call.end);
+    let count_up_to = |position| required.partition_point(|call| call.end <= position);
+    let mut budget = limits.budget(STEPS.0 + STEPS.1 * calls.len() as u64);
+
+    // The first `good` completions can be explained, and the first `bad` cannot.
+    let (mut good, mut order, mut bad) = (0, Vec::new(), required.len());
+    let mut probe = match *invalid {
+        Decision::InvalidBy(position) => {
+            bad = count_up_to(position);
+            bad
+        }
+        Decision::InvalidNear(position) => count_up_to(position).saturating_sub(1),
+        _ => bad,
+    };
+    let mut stride = 1;
+    while good + 1 < bad {
+        let count = probe.clamp(good + 1, bad - 1);
+        let cut = prefix(calls, required[count - 1].end);
+        let reach = stride.min((bad - good) / 2).max(1);
+        match model.decide(&cut, &mut budget) {
+            Decision::Valid(found) if verify::confirms(model, &cut, &found) => {
+                (good, order) = (count, found);
+                probe = good + reach.min((bad - good) / 2);
+            }
+            Decision::InvalidBy(position) if count_up_to(position) < count => {
+                bad = count_up_to(position);
+                probe = bad;
+            }
+            Decision::InvalidBy(position) | Decision::InvalidNear(position) => {
+                bad = count;
+                probe = count_up_to(position).min(bad - reach.min((bad - good) / 2));
+            }
+            Decision::Valid(_) | Decision::Unknown(..) => return (required[bad - 1], None),
+        }
+        stride *= 2;
+    }
+    (required[bad - 1], Some(order))
+}

@@ -1,0 +1,91 @@
+//! Says why a key is invalid.
+//!
+//! `culprit` finds the first completion that cannot be explained. The model may then recognise the anomaly; if it
+//! does not, `nearby` finds the conflicting operations by weakening the others. `words` and `timeline` tell it.
+
+mod culprit;
+mod nearby;
+mod probe;
+mod timeline;
+pub(crate) mod words;
+
+use serde_json::Value as Json;
+
+use crate::budget::Limits;
+use crate::call::{Call, Decision};
+use crate::history::{History, OpId, Operation};
+use crate::keys::Key;
+use crate::report::{Explanation, Involved, Role};
+use crate::strategy::Strategy;
+use nearby::Nearby;
+
+/// The most possible values in an explanation.
+const MAX_POSSIBLE_VALUES: usize = 16;
+
+/// One key's history as it stood at the culprit's completion.
+pub(crate) struct Scene<'a, Op> {
+    pub(crate) history: &'a History,
+    /// The calls invoked by then. Those still open are optional.
+    pub(crate) calls: &'a [Call<Op>],
+    pub(crate) culprit: &'a Call<Op>,
+    /// The whole key, with its later and its failed calls.
+    pub(crate) key: &'a Key<Op>,
+}
+
+/// The reason for a violation.
+pub(crate) struct Blame {
+    pub(crate) sentence: String,
+    pub(crate) conflicts: Vec<(OpId, Role)>,
+}
+
+/// Explains an invalid key. Also returns an order that accounts for the completions before the culprit's.
+pub(crate) fn explain<M: Strategy>(
+    history: &History,
+    model: &M,
+    key: &Key<M::Op>,
+    invalid: &Decision,
+    limits: &Limits,
+) -> (Vec<OpId>, Explanation) {
+    let (culprit, order) = culprit::find(model, &key.calls, invalid, limits);
+    let calls = culprit::prefix(&key.calls, culprit.end);
+    let scene = Scene { history, calls: &calls, culprit, key };
+    let nearby = Nearby::new(model, &scene, order.as_deref().unwrap_or_default(), limits);
+
+    let states = order.as_ref().and_then(|_| model.possible_states(&scene)).unwrap_or_else(|| nearby.possible_states());
+    let mut possible: Vec<Json> = states.iter().take(MAX_POSSIBLE_VALUES).map(|state| model.describe(state)).collect();
+    possible.sort_by_cached_key(|value| (value.as_i64(), value.to_string()));
+
+    let mut blame = model.blame(&scene).unwrap_or_else(|| words::generic(&scene, nearby.conflicts(), &possible));
+    if order.is_none() {
+        blame.sentence += " (an earlier completion may be wrong too: that could not be settled within the limits)";
+    }
+    (order.unwrap_or_default(), blame.tell(history, culprit.id, possible))
+}
+
+impl Blame {
+    pub(crate) fn tell(mut self, history: &History, culprit: OpId, possible_values: Vec<Json>) -> Explanation {
+        self.conflicts.sort_by_key(|&(id, _)| id);
+        self.conflicts.dedup_by_key(|&mut (id, _)| id);
+        self.conflicts.retain(|&(id, _)| id != culprit);
+        let mut rows: Vec<_> = self.conflicts.iter().map(|&(id, role)| (history.operation(id), role)).collect();
+        let conflicts = rows.iter().map(|&(operation, role)| involved(operation, role)).collect();
+        let culprit = history.operation(culprit);
+        rows.insert(rows.partition_point(|(other, _)| other.id() < culprit.id()), (culprit, Role::Culprit));
+        let (culprit, timeline) = (involved(culprit, Role::Culprit), timeline::draw(&rows));
+        Explanation { sentence: self.sentence, culprit, conflicts, possible_values, timeline }
+    }
+}
+
+fn involved(operation: Operation<'_>, role: Role) -> Involved {
+    Involved {
+        id: operation.id(),
+        role,
+        process: operation.process(),
+        f: operation.f().to_owned(),
+        argument: operation.argument().to_json(),
+        result: operation.result().map_or(Json::Null, |result| result.to_json()),
+        outcome: operation.outcome(),
+        invoke_line: operation.invoked().line(),
+        complete_line: operation.completed().map(|at| at.line()),
+    }
+}

@@ -1,0 +1,35 @@
+//! What a check is told besides the history.
+
+use std::time::Duration;
+
+/// The options of a check. Start from the default, and set the fields that you need.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Options {
+    /// What each key of a built-in model holds at the start. `None` is empty.
+    pub initial: Option<serde_json::Value>,
+    /// How long the whole check may take.
+    pub time_limit: Duration,
+    /// How many bytes the search may hold, on top of the history itself.
+    pub memory_limit: usize,
+    /// Whether to explain invalid keys, which can take as long again as finding them.
+    pub explain: bool,
+}
+
+impl Options {
+    /// The time limit unless one is set.
+    pub const DEFAULT_TIME_LIMIT: Duration = Duration::from_secs(60);
+    /// The memory limit unless one is set.
+    pub const DEFAULT_MEMORY_LIMIT: usize = 2 << 30;
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self {
+            initial: None,
+            time_limit: Self::DEFAULT_TIME_LIMIT,
+            memory_limit: Self::DEFAULT_MEMORY_LIMIT,
+            explain: true,
+        }
+    }
+}

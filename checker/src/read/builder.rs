@@ -1,0 +1,204 @@
+//! Pairs each invocation with its completion, whatever format they came in.
+
+use rustc_hash::FxHashMap;
+
+use super::MAX_EVENTS;
+use crate::error::{Error, Warning};
+use crate::history::{Fault, History, Moment, Outcome, Record};
+use crate::value::{Shape, Value, ValueId, Values, brief};
+
+/// The most warnings kept for one history.
+const MAX_WARNINGS: usize = 20;
+/// How many spellings of functions are remembered, to spare each event a look-up.
+const KNOWN_FUNCTIONS: usize = 16;
+
+pub(super) struct Event {
+    pub(super) process: Process,
+    pub(super) kind: Kind,
+    pub(super) f: ValueId,
+    pub(super) value: Option<ValueId>,
+    pub(super) key: ValueId,
+    pub(super) node: ValueId,
+    pub(super) error: ValueId,
+    pub(super) time: u64,
+}
+
+pub(super) enum Process {
+    Client(i64),
+    Other(ValueId),
+}
+
+impl Process {
+    pub(super) fn named(name: Value<'_>) -> Result<Self, String> {
+        // Tools that quote every field write "3" for 3, and their operations must not pass for faults.
+        match name.as_i64().or_else(|| name.as_str()?.trim().parse().ok()) {
+            Some(number) => Ok(Self::Client(number)),
+            None if name.as_str().is_some() => Ok(Self::Other(name.id())),
+            None => Err(format!("a process is an integer, or a name such as `nemesis`, not {}", brief(name))),
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Kind {
+    Invoke,
+    Ok,
+    Fail,
+    Info,
+}
+
+impl Kind {
+    #[inline]
+    pub(super) fn of(word: &[u8]) -> Option<Self> {
+        let word = bare(word);
+        [Self::Invoke, Self::Ok, Self::Fail, Self::Info]
+            .into_iter()
+            .find(|kind| word.eq_ignore_ascii_case(kind.name().as_bytes()))
+    }
+
+    #[inline]
+    pub(super) fn parse(word: &[u8]) -> Result<Self, String> {
+        Self::of(word).ok_or_else(|| {
+            format!("the type `{}` is none of invoke, ok, fail and info", brief(String::from_utf8_lossy(word)))
+        })
+    }
+
+    fn name(self) -> &'static str {
+        match self {
+            Self::Invoke => "invoke",
+            Self::Ok => "ok",
+            Self::Fail => "fail",
+            Self::Info => "info",
+        }
+    }
+}
+
+/// A name without the blanks around it and the colon of a keyword.
+pub(super) fn bare(word: &[u8]) -> &[u8] {
+    let word = word.trim_ascii();
+    word.strip_prefix(b":").unwrap_or(word)
+}
+
+#[derive(Default)]
+pub(super) struct Builder {
+    history: History,
+    /// The record of each process's open operation.
+    open: FxHashMap<i64, usize>,
+    functions: Vec<(Vec<u8>, ValueId)>,
+    events: u32,
+}
+
+impl Builder {
+    pub(super) fn values(&mut self) -> &mut Values {
+        &mut self.history.values
+    }
+
+    pub(super) fn function(&mut self, spelling: &[u8]) -> ValueId {
+        if let Some((_, id)) = self.functions.iter().find(|(known, _)| known == spelling) {
+            return *id;
+        }
+        let id = self.label(&bare(spelling).to_ascii_lowercase());
+        if self.functions.len() < KNOWN_FUNCTIONS {
+            self.functions.push((spelling.to_vec(), id));
+        }
+        id
+    }
+
+    /// Stores text that is only ever shown, so that its encoding need not be right.
+    pub(super) fn label(&mut self, text: &[u8]) -> ValueId {
+        self.values().intern(Shape::Text(&String::from_utf8_lossy(text)))
+    }
+
+    pub(super) fn warn(&mut self, line: u32, message: impl Into<String>) {
+        let warnings = &mut self.history.warnings;
+        match warnings.len() {
+            ..MAX_WARNINGS => warnings.push(Warning { line, message: message.into() }),
+            MAX_WARNINGS => warnings.push(Warning { line, message: "further warnings are left out".into() }),
+            _ => {}
+        }
+    }
+
+    pub(super) fn push(&mut self, event: Event, line: u32) -> Result<(), Error> {
+        if self.events as usize >= MAX_EVENTS || self.history.values.len() >= MAX_EVENTS {
+            return Err(Error::at(line, format!("the history is over the limit of {MAX_EVENTS} events or values")));
+        }
+        let at = Moment { position: self.events, line, time: event.time };
+        self.events += 1;
+        let paired = match (&event.process, event.kind) {
+            (&Process::Other(process), _) => {
+                self.fault(process, &event, at);
+                Ok(())
+            }
+            (&Process::Client(process), Kind::Invoke) => self.invoke(process, &event, at),
+            (&Process::Client(process), Kind::Ok) => self.complete(process, &event, Outcome::Ok, at),
+            (&Process::Client(process), Kind::Fail) => self.complete(process, &event, Outcome::Fail, at),
+            (&Process::Client(process), Kind::Info) => self.complete(process, &event, Outcome::Info, at),
+        };
+        paired.map_err(|cause| Error::at(line, cause))
+    }
+
+    fn fault(&mut self, process: ValueId, event: &Event, at: Moment) {
+        let values = &self.history.values;
+        let (process, f) = (values.get(process).to_text(), values.get(event.f).to_text());
+        let value = values.get(event.value.unwrap_or(ValueId::NULL)).to_json();
+        if event.kind == Kind::Invoke && !process.eq_ignore_ascii_case("nemesis") {
+            let name = brief(&process);
+            self.warn(at.line, format!("process `{name}` is not a number, so this is a fault, and is not checked"));
+        }
+        self.history.faults.push(Fault { at, process, kind: event.kind.name(), f, value });
+    }
+
+    fn invoke(&mut self, process: i64, event: &Event, at: Moment) -> Result<(), String> {
+        let records = &mut self.history.records;
+        if let Some(earlier) = self.open.insert(process, records.len()) {
+            let line = records[earlier].invoked.line;
+            return Err(format!(
+                "process {process} invokes an operation while that of line {line} is still open; \
+                 complete that one first (as `info`, if its outcome is unknown)"
+            ));
+        }
+        records.push(Record {
+            process,
+            f: event.f,
+            key: event.key,
+            argument: event.value.unwrap_or(ValueId::NULL),
+            result: ValueId::NULL,
+            node: event.node,
+            error: ValueId::NULL,
+            outcome: Outcome::Info,
+            invoked: at,
+            completed: Moment::NEVER,
+        });
+        Ok(())
+    }
+
+    fn complete(&mut self, process: i64, event: &Event, outcome: Outcome, at: Moment) -> Result<(), String> {
+        let Some(index) = self.open.remove(&process) else {
+            return Err(format!("process {process} completes an operation that it has not invoked"));
+        };
+        let record = &mut self.history.records[index];
+        let mismatch = |what: &str, invoked: ValueId, completed: ValueId| {
+            let [invoked, completed] = [invoked, completed].map(|id| brief(self.history.values.get(id)));
+            let line = record.invoked.line;
+            format!("process {process} completes with the {what} {completed}, but line {line} invoked {invoked}")
+        };
+        if event.f != record.f {
+            return Err(mismatch("function", record.f, event.f));
+        }
+        if event.key != ValueId::NULL && record.key != ValueId::NULL && event.key != record.key {
+            return Err(mismatch("key", record.key, event.key));
+        }
+        // Null is the least id, so this takes the key from whichever event has one.
+        record.key = record.key.max(event.key);
+        if record.node == ValueId::NULL {
+            record.node = event.node;
+        }
+        record.result = event.value.unwrap_or(ValueId::NULL);
+        (record.error, record.outcome, record.completed) = (event.error, outcome, at);
+        Ok(())
+    }
+
+    pub(super) fn finish(self) -> History {
+        self.history
+    }
+}

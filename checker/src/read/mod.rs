@@ -1,0 +1,122 @@
+//! Reads histories in every format, recognised by content.
+//!
+//! Bytes flow from `source` (gzip, encodings) through `maps` (JSON and EDN) or `lines` (tables and logs) into
+//! `builder`, which pairs invocations with completions. The file is never in memory as a whole.
+
+mod builder;
+mod lines;
+mod maps;
+mod number;
+mod source;
+mod syntax;
+mod timestamp;
+mod tuples;
+
+use std::fs::File;
+use std::io::Read;
+use std::path::{Path, PathBuf};
+use std::str::FromStr;
+
+use crate::error::Error;
+use crate::history::History;
+use crate::value::Values;
+use builder::Builder;
+pub(crate) use number::with_number;
+use source::Source;
+use syntax::{Parser, Stop, Syntax};
+
+/// The most bytes in one event, or in one line of a log.
+pub(crate) const MAX_EVENT_BYTES: usize = 16 << 20;
+/// How deeply values may nest.
+pub(crate) const MAX_DEPTH: usize = 100;
+/// The most events, and the most distinct values, in a history.
+pub(crate) const MAX_EVENTS: usize = 1_000_000_000;
+
+/// The files that hold a folder's history, the most faithful first. Each may end in `.gz`.
+const HISTORY_FILES: [&str; 5] = ["history.jsonl", "history.edn", "history.json", "history.txt", "jepsen.log"];
+
+/// How to read a history.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct ReadOptions {
+    /// Whether values are Jepsen's `[key value]` tuples. `None` decides by their shape.
+    pub tuples: Option<bool>,
+}
+
+impl ReadOptions {
+    /// Reads a file, or the history in a run folder or a Jepsen store folder.
+    pub fn open(&self, path: impl AsRef<Path>) -> Result<History, Error> {
+        let path = history_file(path.as_ref())?;
+        let read = File::open(&path).map_err(|error| Error::new(format!("cannot open it: {error}")));
+        let history = read.and_then(|file| self.read(file)).map_err(|error| error.in_file(Some(&path)))?;
+        Ok(History { file: Some(path), ..history })
+    }
+
+    /// Reads a stream to its end.
+    pub fn read(&self, reader: impl Read) -> Result<History, Error> {
+        let mut source = Source::new(reader)?;
+        let mut builder = Builder::default();
+        match maps::detect(&mut source)? {
+            Some(syntax) => maps::read(&mut source, syntax, &mut builder)?,
+            None => lines::read(&mut source, &mut builder)?,
+        }
+        if source.was_cut_off() {
+            builder.warn(source.line(), "the compressed data is cut off; what comes before the cut was read");
+        }
+        let mut history = builder.finish();
+        tuples::split(&mut history, self.tuples)?;
+        Ok(history)
+    }
+}
+
+impl History {
+    /// Reads a file, or the history in a run folder or a Jepsen store folder.
+    ///
+    /// A history without operations is read, for the sake of its faults; checking it is an error.
+    pub fn open(path: impl AsRef<Path>) -> Result<Self, Error> {
+        ReadOptions::default().open(path)
+    }
+
+    /// Reads a stream to its end.
+    pub fn read(reader: impl Read) -> Result<Self, Error> {
+        ReadOptions::default().read(reader)
+    }
+}
+
+impl FromStr for History {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self, Error> {
+        Self::read(text.as_bytes())
+    }
+}
+
+fn history_file(path: &Path) -> Result<PathBuf, Error> {
+    if !path.is_dir() {
+        return Ok(path.to_owned());
+    }
+    let names = || HISTORY_FILES.iter().flat_map(|name| [name.to_string(), format!("{name}.gz")]);
+    // Jepsen links `latest` to the newest run, both in `store` and in the folder of each test.
+    let folders = [path.to_owned(), path.join("latest")];
+    let found = folders.iter().flat_map(|folder| names().map(|name| folder.join(name))).find(|file| file.is_file());
+    found.ok_or_else(|| {
+        Error::new(format!("this folder holds no history: it has none of {}", HISTORY_FILES.join(", ")))
+            .in_file(Some(path))
+    })
+}
+
+/// Reads the first EDN value of a text as JSON: keywords become strings, sets arrays and maps objects.
+///
+/// ```
+/// let grudge = r#"Cut off {:n1 #{:n3 :n2}}"#.strip_prefix("Cut off").unwrap();
+/// assert_eq!(oneway_checker::parse_edn(grudge)?, serde_json::json!({"n1": ["n2", "n3"]}));
+/// # Ok::<(), oneway_checker::Error>(())
+/// ```
+pub fn parse_edn(text: &str) -> Result<serde_json::Value, Error> {
+    let mut values = Values::default();
+    match Parser::whole(text.as_bytes(), Syntax::Edn).value(&mut values) {
+        Ok(id) => Ok(values.get(id).to_json()),
+        Err(Stop::Incomplete) => Err(Error::new("the EDN value is incomplete")),
+        Err(Stop::Bad(cause)) => Err(Error::new(*cause)),
+    }
+}
