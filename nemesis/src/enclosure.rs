@@ -1,0 +1,127 @@
+//! Programs that run together in a PID namespace of their own, without capabilities, printing to one log.
+//!
+//! Namespaces and capabilities belong to threads, and children inherit them. So each enclosure has a thread that takes
+//! on what the programs should have, starts them, and then copies their output for as long as they live.
+
+use std::io::{self, PipeWriter};
+use std::os::unix::process::CommandExt;
+use std::process::{Child, ChildStdin, ChildStdout, Command, Stdio};
+use std::sync::{Arc, Mutex, mpsc};
+use std::thread::{self, JoinHandle};
+
+use crate::error::During;
+use crate::init::Init;
+use crate::log::Log;
+use crate::namespace::Namespace;
+use crate::output::Output;
+use crate::{Error, Exit, Step, capabilities};
+
+/// Where programs run, which also settles what becomes of their standard input and output.
+pub(crate) enum Place {
+    /// No input, and all output goes to the log.
+    Node(Arc<Namespace>),
+    /// Standard input and output are pipes to the caller.
+    Hub,
+}
+
+/// Dropping it kills every process in it, and returns when they are gone and the log is complete.
+#[derive(Debug)]
+pub(crate) struct Enclosure {
+    // Fields are dropped in this order: the thread ends only after the processes.
+    processes: Processes,
+    pub(crate) output: Arc<Output>,
+    _thread: Joined,
+}
+
+impl Enclosure {
+    pub(crate) fn start(place: Place, commands: Vec<Command>, log: Arc<Mutex<Log>>) -> Result<Self, Error> {
+        let (output, writer) = Output::new(log).during(Step::Process)?;
+        let output = Arc::new(output);
+        let (report, outcome) = mpsc::channel();
+        let pumped = Arc::clone(&output);
+        let work = move || {
+            let _ = report.send(Processes::start(&place, commands, writer));
+            pumped.pump();
+        };
+        let thread = Joined(Some(thread::Builder::new().name("enclosure".into()).spawn(work).during(Step::Process)?));
+        let processes = outcome.recv().map_err(io::Error::other).during(Step::Process)??;
+        Ok(Self { processes, output, _thread: thread })
+    }
+
+    pub(crate) fn init(&self) -> &Init {
+        &self.processes.init
+    }
+
+    /// The pipes of the program in the hub.
+    pub(crate) fn take_pipes(&mut self) -> Option<(ChildStdin, ChildStdout)> {
+        let (_, child) = self.processes.children.first_mut()?;
+        child.stdin.take().zip(child.stdout.take())
+    }
+
+    pub(crate) fn exited(&mut self) -> Option<Exit> {
+        let mut children = self.processes.children.iter_mut();
+        children.find_map(|(program, child)| Some(Exit { status: child.try_wait().ok()??, program: program.clone() }))
+    }
+}
+
+#[derive(Debug)]
+struct Processes {
+    /// Each with its program's name.
+    children: Vec<(String, Child)>,
+    init: Init,
+}
+
+impl Processes {
+    /// Changes the calling thread for good.
+    fn start(place: &Place, commands: Vec<Command>, output: PipeWriter) -> Result<Self, Error> {
+        if let Place::Node(namespace) = place {
+            namespace.join().during(Step::Namespaces)?;
+        }
+        let mut processes = Self { children: Vec::new(), init: Init::start(&output)? };
+        capabilities::renounce().during(Step::Process)?;
+        let to_log = || output.try_clone().during(Step::Process);
+        for mut command in commands {
+            match place {
+                Place::Node(_) => command.stdin(Stdio::null()).stdout(to_log()?),
+                Place::Hub => command.stdin(Stdio::piped()).stdout(Stdio::piped()),
+            };
+            let child = command.stderr(to_log()?).process_group(1).spawn();
+            let child = child.map_err(|cause| start_error(&command, cause))?;
+            processes.children.push((command.get_program().to_string_lossy().into_owned(), child));
+        }
+        Ok(processes)
+    }
+}
+
+impl Drop for Processes {
+    fn drop(&mut self) {
+        // PID 1 would kill the programs too, but only once it has been scheduled.
+        for (_, child) in &mut self.children {
+            let _ = child.kill();
+        }
+        self.init.kill();
+        for (_, child) in &mut self.children {
+            let _ = child.wait();
+        }
+    }
+}
+
+/// Joins a thread when dropped.
+#[derive(Debug)]
+struct Joined(Option<JoinHandle<()>>);
+
+impl Drop for Joined {
+    fn drop(&mut self) {
+        let _ = self.0.take().map(JoinHandle::join);
+    }
+}
+
+/// The kernel gives one answer for a missing program and for a missing working folder.
+pub(crate) fn start_error(command: &Command, cause: io::Error) -> Error {
+    let program = command.get_program().to_string_lossy().into_owned();
+    match command.get_current_dir() {
+        Some(folder) if !folder.is_dir() => Error::File { path: folder.to_owned(), cause },
+        _ if cause.kind() == io::ErrorKind::NotFound => Error::MissingProgram { program },
+        _ => Error::Start { program, cause },
+    }
+}

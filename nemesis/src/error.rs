@@ -1,0 +1,97 @@
+//! What can go wrong.
+
+use std::path::PathBuf;
+use std::{fmt, io};
+
+use crate::remedy;
+
+/// Why a sandbox, a network or a program could not be set up. The message includes the remedy, where one is known.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The machine refused one step.
+    #[error("cannot {step}: {cause}{}", remedy.as_ref().map(|text| format!("\n{text}")).unwrap_or_default())]
+    #[non_exhaustive]
+    Machine {
+        /// What was being done.
+        step: Step,
+        /// What the kernel, or a helper program, answered.
+        cause: io::Error,
+        /// What the user can do about it.
+        remedy: Option<String>,
+    },
+    /// A program to start does not exist.
+    #[error("cannot find the program `{program}` (or the interpreter on its first line): install it, or give its path")]
+    MissingProgram {
+        /// The program, as the command names it.
+        program: String,
+    },
+    /// A program exists, but could not be started.
+    #[error("cannot start `{program}`: {cause}")]
+    Start {
+        /// The program, as the command names it.
+        program: String,
+        /// Why not.
+        cause: io::Error,
+    },
+    /// A log or a folder could not be used.
+    #[error("cannot use {}: {cause}", path.display())]
+    File {
+        /// The log or the folder.
+        path: PathBuf,
+        /// Why not.
+        cause: io::Error,
+    },
+    /// The caller asked for something that makes no sense, such as a link to an unknown node.
+    #[error("{0}")]
+    Usage(String),
+}
+
+/// A thing that the machine must allow, in the order in which a run needs them.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub enum Step {
+    /// Making namespaces.
+    Namespaces,
+    /// Keeping the user's own uid and gid in them.
+    IdMap,
+    /// Mounting `/proc`, `/etc/hosts` or the scratch folder.
+    Mount,
+    /// Making links and routes.
+    Link,
+    /// Setting or reading firewall rules.
+    Rule,
+    /// Opening the packet sockets that degrade links.
+    Relay,
+    /// Starting a process or a thread.
+    Process,
+}
+
+impl fmt::Display for Step {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Namespaces => "make a namespace",
+            Self::IdMap => "keep your user id inside the namespace",
+            Self::Mount => "mount a file system inside the namespace",
+            Self::Link => "set up the links between the nodes",
+            Self::Rule => "set the firewall's rules",
+            Self::Relay => "open the packet sockets that degrade links",
+            Self::Process => "start a process",
+        })
+    }
+}
+
+/// Names the step that a system call belongs to.
+pub(crate) trait During<T> {
+    fn during(self, step: Step) -> Result<T, Error>;
+}
+
+impl<T, E: Into<io::Error>> During<T> for Result<T, E> {
+    fn during(self, step: Step) -> Result<T, Error> {
+        self.map_err(|cause| {
+            let cause = cause.into();
+            let remedy = remedy::find(step, &cause);
+            Error::Machine { step, cause, remedy }
+        })
+    }
+}

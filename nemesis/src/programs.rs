@@ -1,0 +1,88 @@
+//! Running programs, and the faults that processes can suffer.
+
+use std::fmt;
+use std::os::unix::process::ExitStatusExt;
+use std::process::ExitStatus;
+
+use nix::sys::signal::Signal;
+
+use crate::enclosure::Enclosure;
+
+/// A node's running programs, with every process that they have started. Dropping it is a crash.
+#[derive(Debug)]
+pub struct Node(pub(crate) Enclosure);
+
+impl Node {
+    /// Kills every process of the node with SIGKILL. When it returns they are gone, and their ports are free.
+    pub fn crash(self) {
+        drop(self);
+    }
+
+    /// Stops every process of the node with SIGSTOP, and returns once they have stopped.
+    pub fn pause(&self) {
+        self.0.init().broadcast(Signal::SIGSTOP);
+        self.0.init().await_stopped();
+    }
+
+    /// Lets every process of the node carry on.
+    pub fn resume(&self) {
+        self.0.init().broadcast(Signal::SIGCONT);
+    }
+
+    /// The first of the node's programs that has ended, if any has. It does not wait.
+    pub fn exited(&mut self) -> Option<Exit> {
+        self.0.exited()
+    }
+
+    /// The last lines of the log, including all that was printed before this call.
+    pub fn log_tail(&self) -> String {
+        self.0.output.tail()
+    }
+
+    /// Whether so much was printed that the middle of the log is left out.
+    pub fn flooded(&self) -> bool {
+        self.0.output.flooded()
+    }
+}
+
+/// A program that runs in the hub. Dropping it kills the program and every process that it has started.
+#[derive(Debug)]
+pub struct HubProgram(pub(crate) Enclosure);
+
+impl HubProgram {
+    /// How the program ended, if it has. It does not wait.
+    pub fn exited(&mut self) -> Option<Exit> {
+        self.0.exited()
+    }
+
+    /// The last lines of the log, including all that was printed before this call.
+    pub fn log_tail(&self) -> String {
+        self.0.output.tail()
+    }
+
+    /// Whether so much was printed that the middle of the log is left out.
+    pub fn flooded(&self) -> bool {
+        self.0.output.flooded()
+    }
+}
+
+/// A program that ended without being asked to. It displays as "`etcd` exited with status 1".
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Exit {
+    /// The program, as its command names it.
+    pub program: String,
+    /// How it ended.
+    pub status: ExitStatus,
+}
+
+impl fmt::Display for Exit {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { program, status } = self;
+        match (status.code(), status.signal().map(Signal::try_from)) {
+            (Some(code), _) => write!(f, "`{program}` exited with status {code}"),
+            (_, Some(Ok(signal))) => write!(f, "`{program}` was killed by {signal}"),
+            _ => write!(f, "`{program}` ended with {status}"),
+        }
+    }
+}

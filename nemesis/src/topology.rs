@@ -1,0 +1,114 @@
+//! The star of namespaces: every node has one veth pair to the hub, which routes between them.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+use std::{fs, io, panic, thread};
+
+use oneway_quorum::{Link, NodeId};
+
+use crate::addresses::{DETOUR, NODE_INTERFACE, SUBNET, SUBNET_BITS, hub_interface};
+use crate::error::During;
+use crate::namespace::Namespace;
+use crate::routing::{End, LOOPBACK, Routing};
+use crate::{Error, HUB, Step, address};
+
+/// How long the kernel may take to notice that both ends of a pair are up.
+const CARRIER_TIMEOUT: Duration = Duration::from_secs(10);
+
+/// One node's place in the network.
+#[derive(Debug)]
+pub(crate) struct Spoke {
+    pub(crate) name: String,
+    pub(crate) namespace: Arc<Namespace>,
+    routing: Routing,
+}
+
+impl Spoke {
+    /// Leaves the calling thread in the new namespace.
+    fn create(name: &str) -> Result<Self, Error> {
+        let namespace = Arc::new(Namespace::create(name).during(Step::Namespaces)?);
+        let mut routing = Routing::open().during(Step::Link)?;
+        routing.raise_loopback().and_then(|()| disable_ipv6()).during(Step::Link)?;
+        Ok(Self { name: name.to_owned(), namespace, routing })
+    }
+
+    fn connect(&mut self, node: NodeId, hub: &mut Routing) -> io::Result<()> {
+        let (own, port) = (address(node), hub_interface(node));
+        let here = End { name: &format!("node{}", node.index() + 1), index: port, owner: HUB };
+        hub.add_pair(&here, &End { name: "eth0", index: NODE_INTERFACE, owner: own }, self.namespace.network())?;
+
+        self.routing.raise(NODE_INTERFACE)?;
+        self.routing.add_address(NODE_INTERFACE, own)?;
+        self.routing.add_neighbour(NODE_INTERFACE, HUB)?;
+        self.routing.add_neighbour(NODE_INTERFACE, DETOUR)?;
+        // No default route: a program that tries the outside world, or its name server, fails at once.
+        self.routing.set_route(NODE_INTERFACE, SUBNET, SUBNET_BITS, HUB)?;
+
+        hub.add_neighbour(port, own)?;
+        hub.set_route(port, own, 32, own)
+    }
+}
+
+/// Makes a namespace for each name, and connects it to the hub, which is the calling thread's.
+pub(crate) fn build(names: &[String]) -> Result<Vec<Spoke>, Error> {
+    let mut hub = open_hub().during(Step::Link)?;
+    // On a thread of its own, so that the caller never leaves the hub.
+    let mut spokes: Vec<Spoke> = thread::scope(|scope| {
+        let create = || names.iter().map(|name| Spoke::create(name)).collect::<Result<_, _>>();
+        let creator = thread::Builder::new().spawn_scoped(scope, create).during(Step::Process)?;
+        creator.join().unwrap_or_else(|payload| panic::resume_unwind(payload))
+    })?;
+    for (index, spoke) in spokes.iter_mut().enumerate() {
+        spoke.connect(NodeId::new(index), &mut hub).during(Step::Link)?;
+    }
+    for (index, spoke) in spokes.iter_mut().enumerate() {
+        await_carrier(&mut hub, hub_interface(NodeId::new(index))).during(Step::Link)?;
+        await_carrier(&mut spoke.routing, NODE_INTERFACE).during(Step::Link)?;
+    }
+    Ok(spokes)
+}
+
+/// Which way a link's packets cross the hub.
+#[derive(Clone, Copy)]
+pub(crate) enum Path {
+    /// Through the kernel's forwarding and its firewall.
+    Direct,
+    /// Through the relay, and past the firewall.
+    Relayed,
+}
+
+/// Changes the sender's route, so that each packet takes exactly one of the two paths even while they are switched.
+pub(crate) fn steer(spokes: &mut [Spoke], link: Link, path: Path) -> Result<(), Error> {
+    let gateway = match path {
+        Path::Direct => HUB,
+        Path::Relayed => DETOUR,
+    };
+    spokes[link.from.index()].routing.set_route(NODE_INTERFACE, address(link.to), 32, gateway).during(Step::Link)
+}
+
+fn open_hub() -> io::Result<Routing> {
+    disable_ipv6()?;
+    fs::write("/proc/sys/net/ipv4/ip_forward", "1")?;
+    let mut hub = Routing::open()?;
+    hub.add_address(LOOPBACK, HUB)?;
+    Ok(hub)
+}
+
+/// For interfaces still to be made, so that no path exists beside the one that the firewall guards. `::1` stays.
+fn disable_ipv6() -> io::Result<()> {
+    match fs::write("/proc/sys/net/ipv6/conf/default/disable_ipv6", "1") {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(()),
+        result => result,
+    }
+}
+
+fn await_carrier(routing: &mut Routing, index: u32) -> io::Result<()> {
+    let start = Instant::now();
+    while !routing.is_running(index)? {
+        if start.elapsed() > CARRIER_TIMEOUT {
+            return Err(io::Error::other("a veth pair did not come up"));
+        }
+        thread::sleep(Duration::from_micros(100));
+    }
+    Ok(())
+}
