@@ -1,0 +1,10 @@
+//! `oneway sidecar`.
+
+use crate::status::{Failure, Status};
+
+#[derive(clap::Args)]
+pub struct Args {}
+
+pub fn run(_: Args) -> Result<Status, Failure> {
+    Err(Failure::cannot_run("`oneway sidecar` is not built yet"))
+}

@@ -1,0 +1,112 @@
+//! `results.json`: the verdict on a run, and the reasons for it.
+
+use std::fs;
+use std::path::Path;
+
+use serde::{Deserialize, Serialize};
+
+use super::{FaultRecord, LinkCounts, RESULTS, check_format, replace};
+use crate::status::{Failure, Status};
+use crate::verdict::Verdict;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Results {
+    pub format: u32,
+    pub verdict: Verdict,
+    pub seed: u64,
+    /// The scenario's name.
+    pub scenario: String,
+    /// The verdict that counts as a pass.
+    pub expect: Verdict,
+    /// The run did not reach its end, so the verdict is on what it recorded.
+    pub partial: bool,
+    /// Why this machine or the system under test could not go on.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub error: Option<String>,
+    /// Sentences on what decided the verdict, the weightiest first.
+    pub reasons: Vec<String>,
+    /// What else is worth knowing, such as gaps that do not fail the run.
+    pub notes: Vec<String>,
+    /// The command that runs it again.
+    pub repeat: String,
+    /// The version of oneway that judged it.
+    pub version: String,
+    pub operations: OperationCounts,
+    pub safety: Safety,
+    pub phases: Vec<PhaseResult>,
+}
+
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub struct OperationCounts {
+    pub ok: u64,
+    pub fail: u64,
+    pub info: u64,
+}
+
+/// What the checker found.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Safety {
+    pub verdict: Verdict,
+    pub invalid_keys: Vec<serde_json::Value>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct PhaseResult {
+    /// None for a healthy phase.
+    pub pattern: Option<String>,
+    pub start: u64,
+    pub end: u64,
+    /// Who led, if the pattern names a leader or follower.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub leader: Option<String>,
+    #[serde(flatten)]
+    pub faults: FaultRecord,
+    #[serde(flatten)]
+    pub counts: LinkCounts,
+    /// The live set of the faults.
+    pub predicted: Vec<String>,
+    /// The part of the live set that had to serve: not nodes without clients, and none in a transient phase.
+    pub required: Vec<String>,
+    /// The nodes at which an operation was invoked and completed `ok` inside the phase.
+    pub served: Vec<String>,
+    /// The nodes that had to serve, had a fair chance to, and did not.
+    pub gaps: Vec<String>,
+    pub verdict: Verdict,
+}
+
+impl Results {
+    /// The exit status of this run alone.
+    pub fn status(&self) -> Status {
+        match self.verdict {
+            Verdict::Invalid if self.expect != Verdict::Invalid => Status::Failed,
+            _ if self.error.is_some() => Status::CannotRun,
+            verdict if verdict == self.expect => Status::Passed,
+            Verdict::Unknown => Status::Unknown,
+            _ => Status::Failed,
+        }
+    }
+
+    /// The results in the run folder `folder`.
+    pub fn read(folder: &Path) -> Result<Self, Failure> {
+        Self::check_format_in(folder)?;
+        let path = folder.join(RESULTS);
+        let text = fs::read(&path).map_err(|error| Failure::reading(&path, error))?;
+        serde_json::from_slice(&text).map_err(|error| Failure::reading(&path, error))
+    }
+
+    pub fn write(&self, folder: &Path) -> Result<(), Failure> {
+        let text = serde_json::to_string_pretty(self).expect("results have only string keys") + "\n";
+        replace(&folder.join(RESULTS), text.as_bytes())
+    }
+
+    /// Refuses results of a newer format. Missing or damaged ones can be worked out again.
+    pub(super) fn check_format_in(folder: &Path) -> Result<(), Failure> {
+        #[derive(Deserialize)]
+        struct Versioned {
+            format: u32,
+        }
+        let path = folder.join(RESULTS);
+        let found = fs::read(&path).ok().and_then(|text| serde_json::from_slice::<Versioned>(&text).ok());
+        found.map_or(Ok(()), |found| check_format(found.format).map_err(|message| Failure::reading(&path, message)))
+    }
+}

@@ -1,0 +1,135 @@
+//! From a scenario and a seed to the scenario as run. It is pure: the same two give the same plan.
+
+use std::collections::HashSet;
+use std::path::Path;
+use std::time::Duration;
+
+use fastrand::Rng;
+use oneway_quorum::{NodeSet, Quorums};
+
+use crate::faults::Faults;
+use crate::folder;
+use crate::scenario::{Availability, PatternTable, PhaseTable, QuorumsTable, Scenario, ScenarioFile};
+use crate::status::Failure;
+use crate::time_span::TimeSpan;
+
+/// How many of the patterns that `any_crashes` or `any_cuts` stands for get a phase by default.
+const SAMPLED_INSTANCES: usize = 8;
+
+/// Long enough for the usual election timeouts of outside systems.
+const OUTSIDE_PHASE: Duration = Duration::from_secs(4);
+
+/// A scenario with nothing left open: its seed, quorums, phases and defaults are all written out.
+#[derive(Clone, Debug)]
+pub struct Plan {
+    pub scenario: Scenario,
+    pub seed: u64,
+    pub quorums: Quorums,
+    pub availability: Availability,
+}
+
+/// A seed short enough to type.
+pub fn random_seed() -> u64 {
+    fastrand::u64(..1_000_000_000)
+}
+
+impl Plan {
+    /// Planning a plan's own scenario with its own seed changes nothing.
+    pub fn new(scenario: &Scenario, seed: u64) -> Result<Self, Failure> {
+        let mut file = scenario.file().clone();
+        if file.system.is_built_in() && file.nodes.len() > oneway_node::MAX_CLUSTER {
+            let (name, nodes, limit) = (scenario.name(), file.nodes.len(), oneway_node::MAX_CLUSTER);
+            return Err(Failure::bad_input(format!(
+                "{name} has {nodes} nodes, and the built-in protocols run on at most {limit}"
+            )));
+        }
+        let quorums = scenario.quorums()?;
+        file.format = Some(folder::FORMAT);
+        file.seed = Some(seed);
+        file.quorums.get_or_insert_with(|| QuorumsTable::new(&quorums, scenario.names()));
+        file.system.fill_defaults(file.workload.kind);
+        let mut rng = Rng::with_seed(seed);
+        if file.phases.is_empty() {
+            add_default_phases(scenario, &mut file, &mut rng);
+        } else {
+            pick_instances(scenario, &mut file, &mut rng);
+        }
+        let availability = Availability::of(&file);
+        file.availability = availability.to_table();
+        Ok(Self { scenario: Scenario::new(file)?, seed, quorums, availability })
+    }
+
+    /// The plan that a run folder stores.
+    pub fn read(path: &Path) -> Result<Self, Failure> {
+        let scenario = Scenario::read(path)?;
+        let seed = scenario.file().seed.ok_or_else(|| Failure::reading(path, "it has no seed, so no run wrote it"))?;
+        Self::new(&scenario, seed)
+    }
+
+    pub fn file(&self) -> &ScenarioFile {
+        self.scenario.file()
+    }
+
+    /// How long the phases last, if none ends early.
+    pub fn length(&self) -> Duration {
+        self.file().phases.iter().map(|phase| phase.duration.0).sum()
+    }
+
+    /// The nodes that this system could keep serving under `faults`.
+    pub fn live_set(&self, faults: &Faults) -> NodeSet {
+        let pattern = self.availability.unreliable(faults);
+        self.quorums.live_set(&if self.file().system.talks_tcp() { pattern.symmetric() } else { pattern })
+    }
+}
+
+/// A phase long enough for the clients to outwait the phase before it, and then to be patient twice.
+pub fn default_phase_length(scenario: &Scenario) -> TimeSpan {
+    let length = scenario.file().workload.timeout.0 + scenario.availability().patience * 2;
+    TimeSpan(if scenario.file().system.is_built_in() { length } else { length.max(OUTSIDE_PHASE) })
+}
+
+/// A healthy phase, each pattern, and a healthy phase.
+fn add_default_phases(scenario: &Scenario, file: &mut ScenarioFile, rng: &mut Rng) {
+    let length = default_phase_length(scenario);
+    let mut names = vec![None];
+    let mut known = pattern_names(file);
+    for pattern in &scenario.file().patterns {
+        if pattern.any().is_none() {
+            names.push(Some(pattern.name.clone()));
+            continue;
+        }
+        for instance in rng.choose_multiple(scenario.instances(pattern), SAMPLED_INSTANCES) {
+            names.push(Some(add_instance(scenario, file, &mut known, instance)));
+        }
+    }
+    names.push(None);
+    names.dedup();
+    file.phases = names.into_iter().map(|name| PhaseTable::new(name, length)).collect();
+}
+
+/// Gives each phase whose pattern stands for many one of those.
+fn pick_instances(scenario: &Scenario, file: &mut ScenarioFile, rng: &mut Rng) {
+    let mut known = pattern_names(file);
+    for (index, phase) in scenario.file().phases.iter().enumerate() {
+        let open = scenario.pattern_of(phase).filter(|pattern| pattern.any().is_some());
+        if let Some(instance) = open.and_then(|pattern| rng.choice(scenario.instances(pattern))) {
+            file.phases[index].pattern = Some(add_instance(scenario, file, &mut known, instance));
+        }
+    }
+}
+
+fn pattern_names(file: &ScenarioFile) -> HashSet<String> {
+    file.patterns.iter().map(|pattern| pattern.name.clone()).collect()
+}
+
+fn add_instance(
+    scenario: &Scenario,
+    file: &mut ScenarioFile,
+    known: &mut HashSet<String>,
+    (name, faults): (String, Faults),
+) -> String {
+    if known.insert(name.clone()) {
+        file.patterns.push(PatternTable::new(name.clone(), &faults, scenario.names()));
+    }
+    name
+}

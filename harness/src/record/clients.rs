@@ -1,0 +1,150 @@
+//! The clients of a run: each is pinned to a node, and has one operation open at a time.
+
+use std::cell::RefCell;
+use std::rc::Rc;
+use std::sync::Arc;
+use std::time::Duration;
+
+use oneway_quorum::NodeId;
+use tokio::task::{JoinSet, LocalSet};
+use tokio::time::{self, Instant};
+
+use super::generator::Generator;
+use super::history::{Call, HistoryWriter};
+use super::stage::Stage;
+use crate::client::{Client, Outcome};
+use crate::plan::Plan;
+use crate::status::Failure;
+use crate::system::System;
+
+/// How often the history goes to its file, and the thread checks that it is being run.
+const PULSE: Duration = Duration::from_millis(10);
+/// The rest after an error, so that a node that refuses at once does not flood the history.
+const BACK_OFF: Duration = Duration::from_millis(25);
+/// How far a client may fall behind its pace and still catch up. Timers are too coarse to keep a high rate otherwise.
+const CATCH_UP: Duration = Duration::from_millis(10);
+/// How long open operations may go on after the last phase.
+const LAST_CALL: Duration = Duration::from_millis(100);
+
+/// Runs every client on the calling thread, until the stage says stop.
+pub fn run(plan: &Plan, system: &System, stage: &Arc<Stage>, history: HistoryWriter) -> Result<(), Failure> {
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
+    let runtime = runtime.map_err(|error| Failure::cannot_run(format!("cannot start the clients: {error}")))?;
+    let history = Rc::new(RefCell::new(history));
+    LocalSet::new().block_on(&runtime, async {
+        let mut workers = JoinSet::new();
+        for worker in Worker::all(plan, system, stage, &history) {
+            workers.spawn_local(worker.work());
+        }
+        let mut cue = stage.cue.subscribe();
+        let finish = async {
+            let _ = cue.wait_for(|cue| cue.stop).await;
+            let _ = time::timeout(LAST_CALL, async { while workers.join_next().await.is_some() {} }).await;
+            workers.shutdown().await;
+        };
+        tokio::select! {
+            () = finish => history.borrow_mut().flush(),
+            failure = keep_pulse(stage, &history) => Err(failure),
+        }
+    })
+}
+
+async fn keep_pulse(stage: &Stage, history: &RefCell<HistoryWriter>) -> Failure {
+    let mut last = stage.now();
+    loop {
+        time::sleep(PULSE).await;
+        if let Err(failure) = history.borrow_mut().flush() {
+            return failure;
+        }
+        last = stage.check_pulse(last);
+    }
+}
+
+struct Worker {
+    client: Client,
+    generator: Generator,
+    node: NodeId,
+    process: u64,
+    /// The number of clients in the run: a client's process numbers are this far apart.
+    stride: u64,
+    timeout: Duration,
+    stage: Arc<Stage>,
+    history: Rc<RefCell<HistoryWriter>>,
+    open: Option<Call>,
+}
+
+impl Worker {
+    fn all(plan: &Plan, system: &System, stage: &Arc<Stage>, history: &Rc<RefCell<HistoryWriter>>) -> Vec<Self> {
+        let (names, workload) = (plan.scenario.names(), &plan.file().workload);
+        let stride = (names.count() * workload.clients) as u64;
+        let clients = names.all().iter().flat_map(|node| {
+            let notes = stage.notes.about(format!("node {}", names.name(node)));
+            system.clients(node, workload.clients, &notes).into_iter().map(move |client| (node, client))
+        });
+        let worker = |(process, ((node, client), generator))| Self {
+            client,
+            generator,
+            node,
+            process,
+            stride,
+            timeout: workload.timeout.0,
+            stage: Arc::clone(stage),
+            history: Rc::clone(history),
+            open: None,
+        };
+        (0..).zip(clients.zip(Generator::all(workload, plan.seed, stride))).map(worker).collect()
+    }
+
+    async fn work(mut self) {
+        let mut cues = self.stage.cue.subscribe();
+        let mut due = Instant::now();
+        loop {
+            if due > Instant::now() {
+                time::sleep_until(due).await;
+            }
+            let node = self.node;
+            let cued = cues.wait_for(|cue| cue.stop || cue.clients.contains(node)).await;
+            let Some((cue, invoked)) = cued.ok().filter(|cue| !cue.stop).map(|cue| (*cue, self.stage.now())) else {
+                return;
+            };
+            let request = self.generator.next(cue.writers.contains(node), cue.since);
+            due = due.max(Instant::now() - CATCH_UP) + self.generator.pause();
+            let call = Call { process: self.process, node, request };
+            self.history.borrow_mut().add(invoked, call, None);
+            self.open = Some(call);
+            let outcome =
+                time::timeout(self.timeout, self.client.call(request)).await.unwrap_or(Outcome::Info("timeout".into()));
+            match outcome {
+                Outcome::Ok(_) => {
+                    let mut observed = self.stage.observed();
+                    observed.ok += 1;
+                    observed.last_success[node.index()] = observed.last_success[node.index()].max(Some(invoked));
+                }
+                Outcome::Mismatch => {}
+                Outcome::Fail(_) | Outcome::Info(_) => due = due.max(Instant::now() + BACK_OFF),
+            }
+            self.complete(outcome);
+        }
+    }
+
+    fn complete(&mut self, outcome: Outcome) {
+        let Some(call) = self.open.take() else { return };
+        self.generator.observe(call.request, &outcome);
+        let outcome = match outcome {
+            // A read that may yet happen changes nothing, and nobody will see its result.
+            Outcome::Info(error) if call.request.action.is_read_only() => Outcome::Fail(error),
+            outcome => outcome,
+        };
+        if matches!(outcome, Outcome::Info(_)) {
+            // The operation stays open for ever, and a process has only one open at a time.
+            self.process += self.stride;
+        }
+        self.history.borrow_mut().add(self.stage.now(), call, Some(&outcome));
+    }
+}
+
+impl Drop for Worker {
+    fn drop(&mut self) {
+        self.complete(Outcome::Info("the run ended".into()));
+    }
+}

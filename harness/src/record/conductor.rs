@@ -1,0 +1,220 @@
+//! Walks a run through its phases, and logs each fault as it is applied.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use oneway_nemesis::{Counters, Sandbox};
+use oneway_quorum::{Link, NodeSet};
+
+use super::clients;
+use super::cluster::Cluster;
+use super::history::HistoryWriter;
+use super::launch::{Message, Progress};
+use super::stage::{Cue, STALL, Stage};
+use crate::faults::Faults;
+use crate::folder::{self, Ending, Event, FaultLog, FaultRecord, LinkCounts, RunFolder};
+use crate::names::Names;
+use crate::plan::Plan;
+use crate::scenario::PhaseTable;
+use crate::status::{Failure, Status};
+use crate::time_span::nanos;
+use crate::{console, interrupt};
+
+/// How often the conductor looks at the nodes, the flapping links and Ctrl-C.
+const POLL: Duration = Duration::from_millis(5);
+const PROGRESS_EVERY: Duration = Duration::from_millis(100);
+
+/// The recorder's whole life. The process must still have one thread. How the run went is in its last message.
+pub fn record_inside(path: &Path) -> Status {
+    let recorded = Sandbox::enter().map_err(Failure::from).and_then(|sandbox| {
+        interrupt::catch();
+        record(&sandbox, &RunFolder::open(path)?)
+    });
+    console::json(&Message::Ended(ending_of(recorded)));
+    Status::Passed
+}
+
+fn ending_of(result: Result<Ending, Failure>) -> Ending {
+    result.unwrap_or_else(|failure| Ending::Failed { error: failure.message })
+}
+
+fn record(sandbox: &Sandbox, folder: &RunFolder) -> Result<Ending, Failure> {
+    let (plan, names) = (&folder.plan, folder.plan.scenario.names());
+    let history = HistoryWriter::create(folder.file(folder::HISTORY), names.clone())?;
+    let mut log = FaultLog::create(folder.file(folder::FAULT_LOG), names)?;
+    let mut reporter = Reporter::default();
+    let mut end = 0;
+    let ending = ending_of(Cluster::start(sandbox, folder).and_then(|mut cluster| {
+        let keep_waiting = || {
+            reporter.report(Progress::default);
+            !interrupt::requested()
+        };
+        if !cluster.await_ready(keep_waiting)? {
+            return Ok(Ending::Interrupted);
+        }
+        let stage = Arc::new(Stage::new(cluster.start_clock(), names.count(), cluster.notes.clone()));
+        let conductor = Conductor { plan, cluster, stage: Arc::clone(&stage), log: &mut log, reporter, due: 0 };
+        let ending = conductor.conduct(history);
+        end = stage.now();
+        ending
+    }));
+    let logged = log.append(end, Event::Stop { ending: ending.clone() });
+    // An earlier failure is the cause, and says more than this one.
+    if matches!(ending, Ending::Failed { .. }) { Ok(ending) } else { logged.map(|()| ending) }
+}
+
+#[derive(Default)]
+struct Reporter {
+    last: Option<Instant>,
+}
+
+impl Reporter {
+    fn report(&mut self, progress: impl FnOnce() -> Progress) {
+        if self.last.is_none_or(|last| last.elapsed() >= PROGRESS_EVERY) {
+            self.last = Some(Instant::now());
+            console::json(&Message::Progress(progress()));
+        }
+    }
+}
+
+struct Conductor<'a> {
+    plan: &'a Plan,
+    cluster: Cluster,
+    stage: Arc<Stage>,
+    log: &'a mut FaultLog,
+    reporter: Reporter,
+    /// When the current phase should have started. Phases keep to the plan's offsets, so that the
+    /// time that switching takes does not add up over a long schedule.
+    due: u64,
+}
+
+impl Conductor<'_> {
+    fn conduct(mut self, history: HistoryWriter) -> Result<Ending, Failure> {
+        let (plan, system, stage) = (self.plan, Arc::clone(&self.cluster.system), Arc::clone(&self.stage));
+        let ending = std::thread::scope(|scope| {
+            scope.spawn(|| {
+                let failure = clients::run(plan, &system, &stage, history).err();
+                stage.observed().failure = failure;
+            });
+            let ending = self.run_phases();
+            stage.cue.send_modify(|cue| cue.stop = true);
+            ending
+        });
+        let logged = self.log_observations();
+        ending.and_then(|ending| logged.map(|()| ending))
+    }
+
+    fn run_phases(&mut self) -> Result<Ending, Failure> {
+        for (index, phase) in self.plan.file().phases.iter().enumerate() {
+            let (start, faults) = self.start_phase(index, phase)?;
+            let before = self.cluster.counters()?;
+            let held = self.hold(index, phase, start, &faults);
+            let end = self.stage.now();
+            let counts = link_counts(&faults, &before, &self.cluster.counters()?, self.plan.scenario.names());
+            let logged = self.log.append(end, Event::End { phase: index, counts });
+            held.and(logged)?;
+            if interrupt::requested() {
+                return Ok(Ending::Interrupted);
+            }
+        }
+        Ok(Ending::Finished)
+    }
+
+    fn start_phase(&mut self, index: usize, phase: &PhaseTable) -> Result<(u64, Faults), Failure> {
+        let scenario = &self.plan.scenario;
+        let names = scenario.names();
+        let (clients, writers) = (phase.clients(names), phase.writers(names));
+        // While the faults change, clients do only what both phases allow.
+        self.stage.cue.send_modify(|cue| (cue.clients, cue.writers) = (cue.clients & clients, cue.writers & writers));
+        let (faults, leader) = match scenario.pattern_of(phase).map(|pattern| (pattern, scenario.fixed_faults(pattern)))
+        {
+            None => (Faults::default(), None),
+            Some((_, Some(faults))) => (faults, None),
+            Some((pattern, None)) => {
+                let leader = self.cluster.system.leader()?;
+                (scenario.faults(pattern, leader)?, Some(names.name(leader).to_owned()))
+            }
+        };
+        self.cluster.apply(faults.clone())?;
+        // The time is read under the cue's lock, so every operation invoked in the phase has seen this cue.
+        self.stage.cue.send_modify(|cue| *cue = Cue { since: self.stage.now(), clients, writers, stop: false });
+        let start = self.stage.cue.borrow().since;
+        let record = FaultRecord::new(&faults, names);
+        self.log
+            .append(start, Event::Start { phase: index, pattern: phase.pattern.clone(), leader, faults: record })?;
+        // A phase that starts very late keeps its length rather than its offset.
+        if start > self.due + nanos(STALL) {
+            self.due = start;
+        }
+        self.due += nanos(phase.duration.0);
+        Ok((start, faults))
+    }
+
+    /// Keeps the phase going until it is over, or until Ctrl-C.
+    fn hold(&mut self, index: usize, phase: &PhaseTable, start: u64, faults: &Faults) -> Result<(), Failure> {
+        let names = self.plan.scenario.names();
+        let awaited = self.plan.live_set(faults) & phase.clients(names);
+        let mut now = self.stage.now();
+        while now < self.due && !interrupt::requested() {
+            std::thread::sleep(POLL.min(Duration::from_nanos(self.due - now)));
+            now = self.stage.check_pulse(now);
+            let elapsed = Duration::from_nanos(now - start);
+            if let Some(down) = self.cluster.flap(elapsed)? {
+                let down = down.iter().map(|&link| names.link(link)).collect();
+                self.log.append(self.stage.now(), Event::Flap { down })?;
+            }
+            self.cluster.check("died unasked")?;
+            self.log_observations()?;
+            self.reporter.report(|| Progress { phase: Some(index), time: now, ok: self.stage.observed().ok });
+            if phase.until_served.is_some_and(|least| elapsed >= least.0) && self.have_served(awaited, start) {
+                self.due = now;
+            }
+        }
+        Ok(())
+    }
+
+    fn have_served(&self, nodes: NodeSet, since: u64) -> bool {
+        let observed = self.stage.observed();
+        nodes.iter().all(|node| observed.last_success[node.index()] >= Some(since))
+    }
+
+    fn log_observations(&mut self) -> Result<(), Failure> {
+        let (stalls, failure) = {
+            let mut observed = self.stage.observed();
+            (std::mem::take(&mut observed.stalls), observed.failure.take())
+        };
+        failure.map_or(Ok(()), Err)?;
+        for stall in stalls {
+            self.log.append(stall.end, Event::Stall { since: stall.start })?;
+        }
+        self.stage.notes.take().into_iter().try_for_each(|text| self.log.append(self.stage.now(), Event::Note { text }))
+    }
+}
+
+/// What each of `faults` did between two readings of the counters.
+fn link_counts(
+    faults: &Faults,
+    before: &BTreeMap<Link, Counters>,
+    after: &BTreeMap<Link, Counters>,
+    names: &Names,
+) -> LinkCounts {
+    let count = |link: &Link, field: fn(&Counters) -> u64| {
+        let [before, after] = [before, after].map(|counters| counters.get(link).map_or(0, field));
+        (names.link(*link), after.saturating_sub(before))
+    };
+    let degraded = || faults.degraded.iter();
+    LinkCounts {
+        dropped: faults.cut.iter().chain(faults.flapping.keys()).map(|link| count(link, |read| read.dropped)).collect(),
+        lost: degraded().filter(|(_, how)| how.loss > 0.0).map(|(link, _)| count(link, |read| read.lost)).collect(),
+        delayed: degraded()
+            .filter(|(_, how)| !(how.delay + how.jitter).is_zero())
+            .map(|(link, _)| count(link, |read| read.delayed))
+            .collect(),
+        duplicated: degraded()
+            .filter(|(_, how)| how.duplicate > 0.0)
+            .map(|(link, _)| count(link, |read| read.duplicated))
+            .collect(),
+    }
+}

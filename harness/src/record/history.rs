@@ -1,0 +1,85 @@
+//! Writes `history.jsonl` as it happens.
+//!
+//! One thread writes an invocation before its request leaves, and a completion after its answer has
+//! come, so the file's order never claims more than real time does. Every prefix of such a file is a
+//! true history too, which is why buffered lines may be lost to `kill -9` without harm to a verdict.
+
+use std::fs::File;
+use std::io::Write;
+use std::path::PathBuf;
+
+use oneway_quorum::NodeId;
+
+use crate::client::{Action, Outcome, Request};
+use crate::names::Names;
+use crate::status::Failure;
+
+/// The `error` of a `cas` that a healthy node turned down.
+pub const MISMATCH: &str = "mismatch";
+
+pub struct HistoryWriter {
+    file: File,
+    path: PathBuf,
+    names: Names,
+    index: u64,
+    buffer: Vec<u8>,
+}
+
+/// Who does what, and where.
+#[derive(Clone, Copy)]
+pub struct Call {
+    pub process: u64,
+    pub node: NodeId,
+    pub request: Request,
+}
+
+impl HistoryWriter {
+    pub fn create(path: PathBuf, names: Names) -> Result<Self, Failure> {
+        let file = File::create(&path).map_err(|error| Failure::writing(&path, error))?;
+        Ok(Self { file, path, names, index: 0, buffer: Vec::new() })
+    }
+
+    /// Adds the invocation of `call`, or with an outcome its completion.
+    pub fn add(&mut self, time: u64, call: Call, outcome: Option<&Outcome>) {
+        self.format(time, call, outcome).expect("writing to memory cannot fail");
+        self.index += 1;
+    }
+
+    pub fn flush(&mut self) -> Result<(), Failure> {
+        let written = self.file.write_all(&self.buffer);
+        self.buffer.clear();
+        written.map_err(|error| Failure::writing(&self.path, error))
+    }
+
+    fn format(
+        &mut self,
+        time: u64,
+        Call { process, node, request }: Call,
+        outcome: Option<&Outcome>,
+    ) -> std::io::Result<()> {
+        let (kind, error) = match outcome {
+            None => ("invoke", None),
+            Some(Outcome::Ok(_)) => ("ok", None),
+            Some(Outcome::Mismatch) => ("fail", Some(MISMATCH)),
+            Some(Outcome::Fail(error)) => ("fail", Some(error.as_ref())),
+            Some(Outcome::Info(error)) => ("info", Some(error.as_ref())),
+        };
+        let (line, index, name) = (&mut self.buffer, self.index, request.action.name());
+        write!(line, r#"{{"index":{index},"time":{time},"process":{process},"type":"{kind}","f":"{name}","value":"#)?;
+        match (request.action, outcome) {
+            (action, Some(Outcome::Ok(result))) if action.returns_value() => serde_json::to_writer(&mut *line, result)?,
+            (Action::Read | Action::Scan, _) => write!(line, "null")?,
+            (Action::Write(value) | Action::Propose(value), _) => write!(line, "{value}")?,
+            (Action::Cas { from, to }, _) => write!(line, "[{from},{to}]")?,
+            (Action::Update(value), _) => write!(line, "[{},{value}]", node.index())?,
+            (Action::ProposeSet(element), _) => write!(line, "[{element}]")?,
+        }
+        // A node's name holds nothing that JSON would escape.
+        write!(line, r#","key":{},"node":"{}""#, request.key, self.names.name(node))?;
+        if let Some(error) = error {
+            write!(line, r#","error":"#)?;
+            serde_json::to_writer(&mut *line, error)?;
+        }
+        writeln!(line, "}}")
+    }
+}

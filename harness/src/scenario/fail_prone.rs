@@ -1,0 +1,50 @@
+//! A scenario as the paper sees it: a fail-prone system, and quorums for it.
+
+use oneway_quorum::{Pattern, Quorums};
+
+use super::{PatternTable, Scenario, SystemKind};
+use crate::faults::Faults;
+use crate::status::{Failure, Status};
+
+impl Scenario {
+    /// Every concrete set of faults that one of this scenario's patterns stands for, with a name for each.
+    pub fn instances(&self, pattern: &PatternTable) -> Vec<(String, Faults)> {
+        let names = self.names();
+        let Some(base) = self.fixed_faults(pattern) else {
+            let led_by = |leader| {
+                Some((format!("{} ({} leads)", pattern.name, names.name(leader)), self.faults(pattern, leader).ok()?))
+            };
+            return names.all().iter().filter_map(led_by).collect();
+        };
+        let Some((crashes, cuts)) = pattern.any() else { return vec![(pattern.name.clone(), base)] };
+        let instance = |whole: Pattern| {
+            let mut added = names.list(whole.crashed - base.crashed);
+            added.extend(whole.cut.difference(&base.cut).map(|&link| names.link(link)));
+            let faults =
+                Faults { paused: base.paused - whole.crashed, crashed: whole.crashed, cut: whole.cut, ..base.clone() };
+            (format!("{} ({})", pattern.name, added.join(" ")), faults)
+        };
+        base.pattern().expand(names.count(), crashes, cuts).patterns().map(instance).collect()
+    }
+
+    /// The fail-prone system: the names of its patterns, and the patterns.
+    pub fn fail_prone(&self) -> (Vec<String>, Vec<Pattern>) {
+        let instances = self.file.patterns.iter().flat_map(|pattern| self.instances(pattern));
+        instances.map(|(name, faults)| (name, faults.pattern())).unzip()
+    }
+
+    /// The quorums to run with: the declared ones, or the solver's for `gqs`, or else majorities.
+    pub fn quorums(&self) -> Result<Quorums, Failure> {
+        let nodes = self.names().count();
+        match self.declared_quorums() {
+            Some(quorums) => Ok(quorums.clone()),
+            None if self.file.system.kind == SystemKind::Gqs => {
+                let (pattern_names, patterns) = self.fail_prone();
+                oneway_quorum::solve(nodes, &patterns).map_err(|conflict| {
+                    Failure::new(Status::Failed, conflict.explain(self.names().as_slice(), &pattern_names))
+                })
+            }
+            None => Ok(Quorums::majorities(nodes)),
+        }
+    }
+}

@@ -1,0 +1,137 @@
+//! The `[system]` table: what is under test.
+
+use std::time::Duration;
+
+use oneway_node::Access;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use super::WorkloadKind;
+use super::problem::{Problem, require_within};
+use crate::time_span::TimeSpan;
+
+const DEFAULT_TICK: TimeSpan = TimeSpan::millis(5);
+const DEFAULT_VIEW: TimeSpan = TimeSpan::millis(10);
+const DEFAULT_VIEW_CAP: TimeSpan = TimeSpan::millis(100);
+
+/// What is under test.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct SystemTable {
+    pub kind: SystemKind,
+    /// Keep the nodes' data folders on disk, in the run folder. By default they are in memory.
+    pub keep_data: bool,
+    /// Built-in nodes: how often a node pushes its clock, and sends again.
+    pub tick: Option<TimeSpan>,
+    /// Built-in consensus: view v lasts v times this.
+    pub view: Option<TimeSpan>,
+    /// Built-in consensus: views grow no longer than this. "0s" lets them grow without end.
+    pub view_cap: Option<TimeSpan>,
+    /// Built-in nodes: flush to the disk before sending, to survive a power loss too.
+    pub sync: Option<bool>,
+    /// Built-in nodes: a deliberate bug.
+    pub bug: Option<Bug>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum SystemKind {
+    /// The built-in nodes, with the paper's generalized quorum access.
+    #[default]
+    Gqs,
+    /// The built-in nodes, with classical request and response.
+    Abd,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+pub enum Bug {
+    /// A read returns without writing its value back.
+    NoWriteBack,
+    /// `quorum_get` trusts the last pushed states, without the clock cut-off.
+    NoClockWait,
+    /// A leader ignores accepted values.
+    IgnoreAccepted,
+    /// A node forgets its state on restart.
+    Amnesia,
+    /// A scan collects once.
+    SingleCollect,
+}
+
+impl From<Bug> for oneway_node::Bug {
+    fn from(bug: Bug) -> Self {
+        match bug {
+            Bug::NoWriteBack => Self::NoWriteBack,
+            Bug::NoClockWait => Self::NoClockWait,
+            Bug::IgnoreAccepted => Self::IgnoreAccepted,
+            Bug::Amnesia => Self::Amnesia,
+            Bug::SingleCollect => Self::SingleCollect,
+        }
+    }
+}
+
+impl SystemTable {
+    pub fn is_built_in(&self) -> bool {
+        matches!(self.kind, SystemKind::Gqs | SystemKind::Abd)
+    }
+
+    /// Whether a link counts only if it works both ways.
+    pub fn talks_tcp(&self) -> bool {
+        false
+    }
+
+    pub fn access(&self) -> Access {
+        if self.kind == SystemKind::Abd { Access::Abd } else { Access::Gqs }
+    }
+
+    pub fn tick(&self) -> Duration {
+        self.tick.unwrap_or(DEFAULT_TICK).0
+    }
+
+    pub fn view(&self) -> Duration {
+        self.view.unwrap_or(DEFAULT_VIEW).0
+    }
+
+    pub fn view_cap(&self) -> Option<Duration> {
+        Some(self.view_cap.unwrap_or(DEFAULT_VIEW_CAP).0).filter(|cap| !cap.is_zero())
+    }
+
+    /// The longest view in a run of `length`, if the built-in consensus serves `workload`.
+    pub(super) fn longest_view(&self, workload: WorkloadKind, length: Duration) -> Option<Duration> {
+        // The first v views take about v * v * view / 2.
+        let uncapped =
+            || self.view() + Duration::from_secs_f64((2.0 * length.as_secs_f64() * self.view().as_secs_f64()).sqrt());
+        (self.is_built_in() && workload.needs_consensus()).then(|| self.view_cap().unwrap_or_else(uncapped))
+    }
+
+    /// Writes out the defaults that apply to this kind of system and `workload`.
+    pub fn fill_defaults(&mut self, workload: WorkloadKind) {
+        self.tick.get_or_insert(DEFAULT_TICK);
+        self.sync.get_or_insert(false);
+        if workload.needs_consensus() {
+            self.view.get_or_insert(DEFAULT_VIEW);
+            self.view_cap.get_or_insert(DEFAULT_VIEW_CAP);
+        }
+    }
+
+    pub(super) fn check(&self, workload: WorkloadKind) -> Result<(), Problem> {
+        let sensible = TimeSpan::millis(1)..=TimeSpan::millis(60_000);
+        require_within("tick", TimeSpan(self.tick()), sensible.clone())?;
+        require_within("view", TimeSpan(self.view()), sensible.clone())?;
+        self.view_cap().map_or(Ok(()), |cap| require_within("view_cap", TimeSpan(cap), sensible))?;
+        let name = workload.name();
+        if self.kind == SystemKind::Abd && workload.needs_consensus() {
+            return Err(Problem::new(
+                "kind",
+                format!("the `{name}` workload needs consensus, which `abd` lacks; use `gqs`"),
+            ));
+        }
+        if self.bug.is_some_and(|bug| !oneway_node::Bug::from(bug).applies_to(workload.object(), self.access())) {
+            return Err(Problem::new(
+                "bug",
+                format!("this bug is in a step that this system never takes for the `{name}` workload"),
+            ));
+        }
+        Ok(())
+    }
+}

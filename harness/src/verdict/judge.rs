@@ -1,0 +1,186 @@
+//! From a run folder to its results.
+
+use std::collections::HashMap;
+use std::path::Path;
+
+use oneway_checker::{Explanation, History, KeyReport, Operation, Options, Outcome, Report};
+
+use super::availability::{Answer, Attempt};
+use super::{Verdict, phases};
+use crate::folder::{self, Ending, OperationCounts, Results, RunFolder, Safety, Timeline};
+use crate::plan::Plan;
+use crate::record::MISMATCH;
+use crate::scenario::Scenario;
+use crate::shell;
+use crate::status::Failure;
+
+/// A run, with everything that its report shows.
+pub struct Judged {
+    pub folder: RunFolder,
+    pub timeline: Timeline,
+    pub history: History,
+    /// What the checker found. None if there was no operation to check.
+    pub checked: Option<Report>,
+    pub results: Results,
+}
+
+/// `error` is what ended the run, in case the fault log could not take it.
+pub fn judge(folder: RunFolder, error: Option<String>) -> Result<Judged, Failure> {
+    let (timeline, history) = read(&folder, error)?;
+    let plan = &folder.plan;
+    let checked = check(plan, &history)?;
+    let safety = checked.as_ref().map_or(Verdict::Unknown, |report| report.verdict.into());
+    let keys = checked.as_ref().map_or(&[][..], |report| &report.keys);
+    let operations = count(&history);
+    let mut findings = phases::judge(plan, &timeline, attempts(plan, &history));
+
+    let mut reasons = Vec::new();
+    for (key, explanation, time) in violations(&history, keys) {
+        reasons.push(format!("On key {}: {}", key.key, explanation.sentence));
+        if let Some(phase) = findings.phases.iter_mut().rfind(|phase| phase.start <= time) {
+            phase.verdict = Verdict::Invalid;
+        }
+    }
+    reasons.extend(
+        keys.iter().filter_map(|key| Some(format!("On key {}, the checker {}.", key.key, key.progress.as_ref()?))),
+    );
+    let error = match &timeline.ending {
+        Some(Ending::Failed { error }) => Some(error.clone()),
+        _ => None,
+    };
+    let required = plan.availability.required;
+    let verdict = match safety {
+        Verdict::Valid if required && !findings.gaps.is_empty() => Verdict::Unavailable,
+        Verdict::Valid if operations.ok == 0 || error.is_some() || (required && !findings.doubts.is_empty()) => {
+            Verdict::Unknown
+        }
+        safety => safety,
+    };
+    reasons.extend(
+        error.as_ref().map(|error| format!("The run could not go on: {}", error.lines().next().unwrap_or_default())),
+    );
+    if operations.ok == 0 {
+        reasons.push("No operation succeeded, so the run shows nothing about safety.".to_owned());
+    }
+    let mut notes = timeline.notes.clone();
+    (if required { &mut reasons } else { &mut notes }).extend(findings.gaps.into_iter().chain(findings.doubts));
+    let partial = timeline.ending != Some(Ending::Finished);
+    if partial {
+        let (reached, planned) = (timeline.phases.len(), plan.file().phases.len());
+        notes.insert(0, format!("The run was cut short after {reached} of {planned} phases had begun. The verdict is on what it recorded."));
+    }
+    let results = Results {
+        format: folder::FORMAT,
+        verdict,
+        seed: plan.seed,
+        scenario: plan.scenario.name().to_owned(),
+        expect: plan.file().expect.unwrap_or(Verdict::Valid),
+        partial,
+        error,
+        reasons,
+        notes,
+        repeat: repeat_command(&folder),
+        version: env!("CARGO_PKG_VERSION").to_owned(),
+        operations,
+        safety: Safety {
+            verdict: safety,
+            invalid_keys: checked.iter().flat_map(Report::invalid_keys).map(|key| key.key.clone()).collect(),
+        },
+        phases: findings.phases,
+    };
+    Ok(Judged { folder, timeline, history, checked, results })
+}
+
+/// Reads what was recorded. A run that was killed at once may have recorded nothing at all.
+fn read(folder: &RunFolder, error: Option<String>) -> Result<(Timeline, History), Failure> {
+    let (log, events) = (folder.file(folder::FAULT_LOG), folder.file(folder::HISTORY));
+    let is_empty = |path: &Path| path.metadata().is_ok_and(|file| file.len() == 0);
+    let history = if is_empty(&events) || !(events.exists() || log.exists()) {
+        History::default()
+    } else {
+        History::open(&events).map_err(Failure::bad_input)?
+    };
+    let began = log.exists() || history.operations().len() > 0;
+    let mut timeline = if began { Timeline::read(&log)? } else { Timeline::default() };
+    let scenario = &folder.plan.scenario;
+    if timeline.phases.len() > scenario.file().phases.len()
+        || !(timeline.phases.is_empty() || timeline.names == *scenario.names())
+    {
+        return Err(Failure::reading(&log, format!("its nodes or phases are not those of {}", folder::SCENARIO)));
+    }
+    if timeline.ending.is_none() {
+        // The two files were cut off at different times, and service shows only as far as the history goes.
+        let last = history
+            .operations()
+            .filter_map(|operation| operation.completed().unwrap_or(operation.invoked()).time())
+            .max();
+        timeline.phases.retain(|phase| Some(phase.start) <= last);
+        if let (Some(phase), Some(last)) = (timeline.phases.last_mut(), last) {
+            phase.end = if phase.counts.is_some() { phase.end.min(last) } else { last };
+        }
+        timeline.ending = error.map(|error| Ending::Failed { error });
+    }
+    Ok((timeline, history))
+}
+
+fn check(plan: &Plan, history: &History) -> Result<Option<Report>, Failure> {
+    if history.operations().len() == 0 {
+        return Ok(None);
+    }
+    oneway_checker::check(history, plan.file().workload.kind.model(), &Options::default())
+        .map(Some)
+        .map_err(Failure::bad_input)
+}
+
+/// Each explained violation with the time at which it showed, the earliest first.
+fn violations<'a>(history: &History, keys: &'a [KeyReport]) -> Vec<(&'a KeyReport, &'a Explanation, u64)> {
+    let explained = keys.iter().filter_map(|key| {
+        let explanation = key.explanation.as_ref()?;
+        Some((key, explanation, completion_time(history.operation(explanation.culprit.id))))
+    });
+    let mut violations: Vec<_> = explained.collect();
+    violations.sort_by_key(|&(_, _, time)| time);
+    violations
+}
+
+fn completion_time(operation: Operation<'_>) -> u64 {
+    operation.completed().and_then(|moment| moment.time()).unwrap_or(u64::MAX)
+}
+
+fn attempts<'a>(plan: &'a Plan, history: &'a History) -> impl Iterator<Item = Attempt> + 'a {
+    let names = plan.scenario.names();
+    let nodes: HashMap<_, _, rustc_hash::FxBuildHasher> =
+        names.all().iter().map(|node| (names.name(node), node)).collect();
+    history.operations().filter_map(move |operation| {
+        let answer = match operation.outcome() {
+            Outcome::Ok => Answer::Served,
+            Outcome::Fail if operation.error() == Some(MISMATCH) => Answer::Mismatch,
+            Outcome::Fail | Outcome::Info => Answer::LetDown,
+        };
+        let (node, invoked) = (*nodes.get(operation.node()?)?, operation.invoked().time()?);
+        Some(Attempt { node, invoked, completed: completion_time(operation), answer })
+    })
+}
+
+fn count(history: &History) -> OperationCounts {
+    let mut counts = OperationCounts::default();
+    for operation in history.operations() {
+        match operation.outcome() {
+            Outcome::Ok => counts.ok += 1,
+            Outcome::Fail => counts.fail += 1,
+            Outcome::Info => counts.info += 1,
+        }
+    }
+    counts
+}
+
+/// Names the built-in scenario if that gives this very plan, since that command works on any machine.
+fn repeat_command(folder: &RunFolder) -> String {
+    let (plan, name) = (&folder.plan, folder.plan.scenario.name());
+    let built_in = Scenario::built_in(name).and_then(|scenario| Plan::new(&scenario.ok()?, plan.seed).ok());
+    if built_in.is_some_and(|again| again.file() == plan.file()) {
+        format!("oneway run {name} --seed {}", plan.seed)
+    } else {
+        format!("oneway run {}", shell::quote(&folder.file(folder::SCENARIO).to_string_lossy()))
+    }
+}

@@ -1,0 +1,86 @@
+//! Sets who served beside who had to, phase by phase.
+
+use std::time::Duration;
+
+use oneway_quorum::NodeSet;
+
+use super::Verdict;
+use super::availability::{self, Attempt, Service};
+use crate::folder::{Ending, FaultRecord, PhaseResult, Timeline};
+use crate::plan::Plan;
+use crate::time_span::nanos;
+
+#[derive(Default)]
+pub struct Findings {
+    pub phases: Vec<PhaseResult>,
+    /// A sentence for each phase in which a node could have served, and did not.
+    pub gaps: Vec<String>,
+    /// A sentence for each phase that cannot be judged.
+    pub doubts: Vec<String>,
+}
+
+/// `timeline` must have no more phases than `plan`.
+pub fn judge(plan: &Plan, timeline: &Timeline, attempts: impl Iterator<Item = Attempt>) -> Findings {
+    let names = plan.scenario.names();
+    let spans: Vec<_> = timeline.phases.iter().map(|phase| phase.start..phase.end).collect();
+    let services = availability::measure(&spans, &timeline.stalls, nanos(plan.availability.patience), attempts);
+    let mut findings = Findings::default();
+    for (index, ((phase, table), service)) in timeline.phases.iter().zip(&plan.file().phases).zip(services).enumerate()
+    {
+        let predicted = plan.live_set(&phase.faults);
+        let required = if table.transient { NodeSet::EMPTY } else { predicted & table.clients(names) };
+        let missing = required - service.served;
+        // A node has the whole phase to serve in, so one that was cut short convicts nobody.
+        let cut_short = index + 1 == spans.len() && timeline.ending != Some(Ending::Finished);
+        let gaps = if cut_short { NodeSet::EMPTY } else { missing & service.fairly_asked };
+        let title = format!("phase {} ({})", index + 1, phase.pattern.as_deref().unwrap_or("healthy"));
+        let verdict = if !gaps.is_empty() {
+            findings.gaps.push(format!("In {title}, {} could have served, and did not.", in_words(&names.list(gaps))));
+            Verdict::Unavailable
+        } else if missing.is_empty() {
+            Verdict::Valid
+        } else {
+            if !cut_short {
+                let cause = doubt(service, plan.availability.patience);
+                findings
+                    .doubts
+                    .push(format!("In {title}, {} did not serve, but {cause}.", in_words(&names.list(missing))));
+            }
+            Verdict::Unknown
+        };
+        findings.phases.push(PhaseResult {
+            pattern: phase.pattern.clone(),
+            start: phase.start,
+            end: phase.end,
+            leader: phase.leader.clone(),
+            faults: FaultRecord::new(&phase.faults, names),
+            counts: phase.counts.clone().unwrap_or_default(),
+            predicted: names.list(predicted),
+            required: names.list(required),
+            served: names.list(service.served),
+            gaps: names.list(gaps),
+            verdict,
+        });
+    }
+    findings
+}
+
+fn doubt(service: Service, patience: Duration) -> String {
+    match service.stalled / 1_000_000 {
+        0 => format!(
+            "no client waited for the patience of {patience:?}, so availability cannot be judged; \
+             lengthen the phase, raise the rate, or mark the phase `transient`"
+        ),
+        millis => format!(
+            "the machine stalled for {millis} ms, so availability cannot be judged; run it again on a quieter machine"
+        ),
+    }
+}
+
+/// `a`, `a and b`, `a, b and c`.
+fn in_words(names: &[String]) -> String {
+    match names {
+        [rest @ .., last] if !rest.is_empty() => format!("{} and {last}", rest.join(", ")),
+        _ => names.concat(),
+    }
+}
