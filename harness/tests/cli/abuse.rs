@@ -1,0 +1,108 @@
+//! Signals, stalls, and folders that cannot be written: a clear message, and nothing lost.
+
+use std::process::Child;
+use std::time::Duration;
+
+use nix::sys::signal::{Signal, kill};
+use nix::unistd::Pid;
+
+use crate::oneway::{BINARY, Desk, Output, eventually};
+use crate::requirements;
+
+const LONG: &str = "nodes = [\"a\", \"b\", \"c\"]\nphase = [{ duration = \"100s\" }]\n";
+const BRIEF: &str = "nodes = [\"a\"]\nphase = [{ duration = \"10s\", until_served = \"300ms\" }]\n";
+
+fn signal(pid: i32, signal: Signal) {
+    kill(Pid::from_raw(pid), signal).unwrap();
+}
+
+/// Starts `scenario` into the folder `run`, and waits for its first success.
+fn running(desk: &Desk, scenario: &str) -> Child {
+    let child = desk.write("s.toml", scenario).spawn("run s.toml --out run");
+    desk.wait_for("run/history.jsonl", "\"ok\"");
+    child
+}
+
+#[test]
+fn after_ctrl_c_what_was_recorded_is_judged() {
+    for stop in [Signal::SIGINT, Signal::SIGTERM] {
+        let desk = Desk::new();
+        let child = running(&desk, LONG);
+        signal(child.id() as i32, stop);
+        Output::of(child).exits(0).prints("valid (partial run)");
+        assert_eq!(desk.json("run/results.json")["partial"], true);
+        assert!(desk.path("run/report.html").is_file());
+        assert_eq!(desk.processes(), []);
+    }
+}
+
+#[test]
+fn a_node_that_dies_unasked_is_reported_with_its_log() {
+    let desk = Desk::new();
+    let child = running(&desk, LONG);
+    let nodes = desk.processes();
+    signal(nodes.iter().find(|(_, line)| line.contains("--name b ")).unwrap().0, Signal::SIGKILL);
+    Output::of(child).exits(4).says("node b died unasked").says("logs/b.log");
+    assert_eq!(desk.json("run/results.json")["verdict"], "unknown");
+}
+
+#[test]
+fn a_stall_gives_unknown_and_says_why() {
+    let desk = Desk::new();
+    let scenario = r#"
+        nodes = ["a", "b", "c"]
+        system = { kind = "abd" }
+        availability = { patience = "250ms" }
+        pattern = [{ name = "slow", degrade = [{ links = ["*<->*"], delay = "10s" }] }]
+        phase = [{ duration = "10s", until_served = "100ms" }, { pattern = "slow", duration = "2s" }]
+    "#;
+    // With the delay counted on, nobody serves who had to: without the stall this run is `unavailable`.
+    let child = running(&desk, &scenario.replace("patience", "max_delay = \"1m\", patience"));
+    desk.wait_for("run/nemesis.jsonl", "slow");
+    let processes = desk.processes();
+    processes.iter().for_each(|&(pid, _)| signal(pid, Signal::SIGSTOP));
+    std::thread::sleep(Duration::from_millis(2200));
+    processes.iter().for_each(|&(pid, _)| drop(kill(Pid::from_raw(pid), Signal::SIGCONT)));
+    Output::of(child).exits(3).prints("the machine stalled");
+}
+
+#[test]
+fn of_two_runs_in_one_folder_one_is_refused() {
+    let desk = Desk::new();
+    desk.write("s.toml", BRIEF);
+    let mut outputs = [(); 2].map(|()| desk.spawn("run s.toml --out run")).map(Output::of);
+    outputs.sort_by_key(|output| output.code);
+    outputs[0].exits(0);
+    outputs[1].exits(2).says("already holds another run");
+    assert_eq!(desk.json("run/results.json")["verdict"], "valid");
+}
+
+#[test]
+fn a_folder_that_holds_something_else_is_left_alone() {
+    let desk = Desk::new();
+    desk.write("run/report.html", "mine").run("run ring --out run").exits(2).says("other files");
+    desk.run("run ring --out run/report.html").exits(2).says("not a folder");
+    assert_eq!(desk.read("run/report.html"), "mine");
+}
+
+#[test]
+fn a_closed_pipe_loses_nothing() {
+    let desk = Desk::new();
+    let mut child = desk.write("s.toml", BRIEF).spawn("run s.toml --out run");
+    drop(child.stdout.take());
+    assert_eq!(Output::of(child).exits(0).stderr, "");
+    assert!(desk.path("run/report.html").is_file());
+}
+
+/// Runs `script` with a file system of `options` on the folder `disk`, and `$0` as oneway.
+fn on_disk(desk: &Desk, options: &str, script: &str) -> Option<Output> {
+    let (unshare, mount) = (requirements::program("unshare")?, requirements::program("mount")?);
+    let script = format!("mkdir disk && {} -t tmpfs -o {options} disk disk && {script}", mount.display());
+    Some(Output::of(desk.program(unshare).args(["-rm", "sh", "-c", &script, BINARY]).spawn().unwrap()))
+}
+
+#[test]
+fn a_read_only_folder_is_refused() {
+    let Some(output) = on_disk(&Desk::new(), "ro", "\"$0\" run ring --out disk/run") else { return };
+    output.exits(4).says("cannot write disk/run").says("a folder that you can write to");
+}

@@ -1,0 +1,74 @@
+//! The built-in scenarios of the paper, on real processes.
+
+use serde_json::Value;
+
+use crate::oneway::{Desk, by_phase};
+
+const FIGURE1_LIVE_SETS: [&str; 6] = ["a b c d", "a b", "b c", "c d", "a d", "a b c d"];
+
+#[track_caller]
+fn run(name: &str, verdict: &str) -> Value {
+    let results = Desk::new().run(&format!("run {name} --seed 1 --json")).exits(0).json();
+    assert_eq!(results["verdict"], verdict, "{results:#}");
+    results
+}
+
+#[track_caller]
+fn exactly_the_live_sets_serve(name: &str) {
+    let results = run(name, "valid");
+    assert_eq!(by_phase(&results, "predicted"), FIGURE1_LIVE_SETS);
+    assert_eq!(by_phase(&results, "served"), FIGURE1_LIVE_SETS);
+    for phase in &results["phases"].as_array().unwrap()[1..5] {
+        let dropped = phase["dropped"].as_object().unwrap();
+        assert_eq!(dropped.len(), 3);
+        assert!(dropped.values().all(|count| count.as_u64().unwrap() > 0), "{phase}");
+    }
+}
+
+#[test]
+fn theorem_1_register() {
+    exactly_the_live_sets_serve("figure1");
+}
+
+#[test]
+fn classical_quorum_access_is_safe_but_unavailable() {
+    let results = run("figure1-abd", "unavailable");
+    assert_eq!(results["safety"]["verdict"], "valid");
+    assert_eq!(by_phase(&results, "served"), ["a b c d", "", "", "", "", "a b c d"]);
+}
+
+#[test]
+fn a_ring_serves_everywhere() {
+    assert_eq!(by_phase(&run("ring", "valid"), "served"), ["a b c"]);
+}
+
+#[test]
+fn threshold_quorums_survive_each_crash() {
+    let results = run("threshold", "valid");
+    assert_eq!(by_phase(&results, "crashed"), ["", "a", "b", "c", "d", "e", ""]);
+    assert_eq!(by_phase(&results, "served")[1..3], ["b c d e", "a c d e"]);
+}
+
+#[test]
+fn theorem_2_refuses_the_impossible() {
+    let desk = Desk::new();
+    desk.run("run impossible").exits(1).says("f1");
+    assert!(!desk.path("results").exists());
+}
+
+#[test]
+fn theorem_2_schedule_breaks_disjoint_quorums() {
+    assert_eq!(by_phase(&run("lower-bound", "invalid"), "served"), ["a", "b c"]);
+}
+
+#[test]
+fn every_built_in_scenario_is_described_and_can_be_printed() {
+    let desk = Desk::new();
+    let list = desk.run("list --json").exits(0).json();
+    assert!(list.as_array().unwrap().len() >= 6);
+    for entry in list.as_array().unwrap() {
+        let description = entry["description"].as_str().unwrap();
+        assert!(!description.is_empty(), "{entry}");
+        desk.run(&format!("list {}", entry["name"].as_str().unwrap())).exits(0).prints(description);
+    }
+}

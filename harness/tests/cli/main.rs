@@ -1,0 +1,19 @@
+//! Tests of the real binary. They are one program, since each program costs a link.
+
+mod abuse;
+mod bad_scenarios;
+mod built_in;
+mod campaign;
+mod check;
+mod doctor;
+mod manual;
+mod oneway;
+mod quorums;
+mod replay;
+mod report;
+mod requirements;
+mod run;
+mod shrink;
+mod stored;
+mod sweep;
+mod systems;
