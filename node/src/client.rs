@@ -50,7 +50,7 @@ impl Body<'_> {
 
 fn field(name: &str, raw: Option<&RawValue>, limit: usize) -> Result<Json, Failure> {
     let raw = raw.ok_or_else(|| Failure::Malformed(format!("{name} is missing")))?;
-    // Checked first, since this also bounds the nesting. The canonical spelling is never longer.
+    // The canonical spelling is never longer.
     Failure::unless_within(name, raw.get(), limit)?;
     Json::canonical(raw).map_err(|cause| Failure::Malformed(format!("{name}: {cause}")))
 }

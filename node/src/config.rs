@@ -8,7 +8,7 @@ use oneway_quorum::{NodeId, Quorums};
 use serde::{Deserialize, Serialize};
 
 use crate::Error;
-use crate::limits::{MAX_CLUSTER, MIN_TICK};
+use crate::limits::{MAX_CLUSTER, MAX_TICK, MIN_TICK};
 
 /// The settings of one node. All but `id`, `listen` and `data` must be the same at every node.
 #[derive(Clone, Debug)]
@@ -138,8 +138,8 @@ impl Config {
             format!("node {} has no address among the {nodes} peers", self.id.index())
         } else if self.quorums.nodes != nodes {
             format!("the quorums are for {} nodes, but there are {nodes} peers", self.quorums.nodes)
-        } else if self.tick < MIN_TICK {
-            format!("the tick must be at least {MIN_TICK:?}")
+        } else if !(MIN_TICK..=MAX_TICK).contains(&self.tick) {
+            format!("the tick must be from {MIN_TICK:?} to {MAX_TICK:?}")
         } else if self.view.is_zero() || self.view_cap.is_some_and(|cap| cap.is_zero()) {
             "a view must last longer than zero".to_owned()
         } else if let Some(bug) = self.bug.filter(|bug| !bug.applies_to(self.object, self.access)) {

@@ -8,6 +8,8 @@ use std::rc::Rc;
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 
+use crate::limits::MAX_DEPTH;
+
 /// JSON text in one spelling, so that equal values are equal strings. A clone is cheap.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(crate) struct Json(Rc<str>);
@@ -16,14 +18,23 @@ impl Json {
     /// Drops spaces, sorts objects and spells strings one way. Numbers stay as they are written,
     /// since parsing would round the long ones.
     pub fn canonical(raw: &RawValue) -> serde_json::Result<Self> {
-        let text = raw.get();
+        Self::canonical_within(raw.get(), MAX_DEPTH)
+    }
+
+    fn canonical_within(text: &str, depth: usize) -> serde_json::Result<Self> {
+        let inner = |raw: &RawValue| Self::canonical_within(raw.get(), depth - 1);
         Ok(match text.as_bytes().first() {
             Some(b'"') => Self::string(&serde_json::from_str::<String>(text)?),
-            Some(b'[') => Self::array(Self(text.into()).elements()?),
+            Some(b'[' | b'{') if depth == 0 => {
+                return Err(serde::de::Error::custom(format!("nested more than {MAX_DEPTH} deep")));
+            }
+            Some(b'[') => Self::array(
+                serde_json::from_str::<Vec<_>>(text)?.into_iter().map(inner).collect::<Result<Vec<_>, _>>()?,
+            ),
             Some(b'{') => {
                 let fields = serde_json::from_str::<BTreeMap<String, &RawValue>>(text)?
                     .into_iter()
-                    .map(|(name, value)| Ok(format!("{}:{}", Self::string(&name), Self::canonical(value)?)))
+                    .map(|(name, value)| Ok(format!("{}:{}", Self::string(&name), inner(value)?)))
                     .collect::<serde_json::Result<Vec<_>>>()?;
                 Self(format!("{{{}}}", fields.join(",")).into())
             }

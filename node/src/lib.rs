@@ -23,7 +23,11 @@ mod register;
 mod relay;
 mod runtime;
 mod seen;
+#[cfg(test)]
+mod sim;
 mod snapshot;
+#[cfg(test)]
+mod tests;
 mod wire;
 
 pub use config::{Access, Bug, Config, Object};

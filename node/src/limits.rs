@@ -11,6 +11,9 @@ pub(crate) const MAX_KEY: usize = 256;
 /// The longest value, in bytes of JSON.
 pub(crate) const MAX_VALUE: usize = 4096;
 
+/// The most levels of arrays and objects in a key or value. Common JSON parsers stop near 128.
+pub(crate) const MAX_DEPTH: usize = 64;
+
 /// The longest value in a snapshot's segment. Each segment embeds a scan of all the others, and
 /// all of them, with their versions and the key, must fit one message.
 pub(crate) fn max_segment(nodes: usize) -> usize {
@@ -48,3 +51,6 @@ pub(crate) const SILENCE_TICKS: u32 = 5;
 
 /// The shortest tick: the resolution of the runtime's timer.
 pub(crate) const MIN_TICK: Duration = Duration::from_millis(1);
+
+/// The longest tick, which leaves time to repeat a request a few times within [`PATIENCE`].
+pub(crate) const MAX_TICK: Duration = Duration::from_secs(1);

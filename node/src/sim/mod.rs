@@ -1,0 +1,60 @@
+//! A deterministic simulator: the real nodes, wire format and journal under random fail-prone
+//! systems, loss, duplication, reordering, clock skew, restarts and torn writes.
+//!
+//! A seed names a whole run. `ONEWAY_SIM_SEEDS=N` tries N seeds, and `ONEWAY_SIM_FROM=S` starts at S.
+//! [`check`] and [`finds`] make random runs, and a [`Cluster`] can be driven by hand.
+
+mod clients;
+mod cluster;
+mod disk;
+mod judge;
+mod network;
+mod run;
+mod systems;
+
+use std::ops::Range;
+
+pub(crate) use cluster::{Cluster, TICK, setup};
+pub(crate) use disk::MemoryDisk;
+pub(crate) use network::Weather;
+use run::Run;
+pub(crate) use systems::System;
+
+use crate::{Access, Bug, Object};
+
+const QUICK_SEEDS: u64 = 100;
+/// A bug must show within this many seeds. The search stops at the first that shows it.
+const BUG_SEEDS: u64 = 1000;
+
+fn seeds() -> Range<u64> {
+    let setting = |name| std::env::var(name).ok().map(|text| text.parse::<u64>().expect("a seed is a number"));
+    let first = setting("ONEWAY_SIM_FROM").unwrap_or(0);
+    first..first + setting("ONEWAY_SIM_SEEDS").unwrap_or(QUICK_SEEDS)
+}
+
+/// Asserts that every run is safe, and that the live set serves in every calm.
+pub(crate) fn check(object: Object, access: Access) {
+    for seed in seeds() {
+        let again = format!("to repeat: ONEWAY_SIM_FROM={seed} ONEWAY_SIM_SEEDS=1");
+        let run = std::panic::catch_unwind(|| Run::new(object, access, None, seed));
+        let run = run.unwrap_or_else(|_| panic!("{object:?} panicked; {again}"));
+        if let Some(problem) = judge::violation(object, &run.history).or(run.misserved) {
+            panic!("{object:?} on {access:?}: {problem}; {again}");
+        }
+    }
+}
+
+/// Asserts that the runs that [`check`] makes would catch `bug` as a breach of safety.
+pub(crate) fn finds(bug: Bug, object: Object) {
+    let shows = |seed| judge::violation(object, &Run::new(object, Access::Gqs, Some(bug), seed).history).is_some();
+    assert!((0..BUG_SEEDS).any(shows), "{bug:?} in {object:?} passed {BUG_SEEDS} seeds");
+}
+
+#[test]
+fn a_seed_names_a_whole_run() {
+    for object in [Object::Register, Object::Snapshot, Object::Lattice, Object::Consensus, Object::Log] {
+        let history = |seed| Run::new(object, Access::Gqs, None, seed).history;
+        assert!(history(7) == history(7), "{object:?} is not deterministic");
+        assert!(history(7) != history(8), "{object:?} ignores the seed");
+    }
+}
