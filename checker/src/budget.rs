@@ -70,6 +70,10 @@ impl Budget<'_> {
         Ok(())
     }
 
+    pub(crate) fn steps_left(&self) -> u64 {
+        self.steps_left
+    }
+
     /// Gives back all the memory held.
     pub(crate) fn release(&mut self) {
         self.limits.free_bytes.fetch_add(self.claimed, Relaxed);

@@ -42,3 +42,13 @@ pub(crate) enum Decision {
     /// The budget ran out with the completions before this position explained.
     Unknown(Stop, u32),
 }
+
+impl Decision {
+    /// The decision of a search that looks ahead, and so can get stuck before the violation shows.
+    pub(crate) fn foreseen(self) -> Self {
+        match self {
+            Self::InvalidBy(position) => Self::InvalidNear(position),
+            other => other,
+        }
+    }
+}

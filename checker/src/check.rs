@@ -10,7 +10,7 @@ use crate::explain::explain;
 use crate::history::History;
 use crate::keys::{self, Key};
 use crate::model::Model;
-use crate::models::{ModelName, Register};
+use crate::models::{Cells, Kv, ModelName, Mutex, Queue, Register, Set, consensus, lattice};
 use crate::options::Options;
 use crate::report::{KeyReport, Progress, Report, StopReason, Verdict};
 use crate::strategy::{Custom, Strategy};
@@ -26,7 +26,17 @@ const PARALLEL_OPERATIONS: usize = 5_000;
 pub fn check(history: &History, model: ModelName, options: &Options) -> Result<Report, Error> {
     let checked = has_operations(history).and_then(|()| model.admit(history)).and_then(|()| match model {
         ModelName::Register | ModelName::CasRegister => built_in(history, options, Register::new),
-        _ => Err(Error::new("this model is not there yet")),
+        ModelName::MultiRegister => built_in(history, options, Cells::registers),
+        ModelName::Snapshot => built_in(history, options, Cells::snapshot),
+        ModelName::Kv => built_in(history, options, Kv::new),
+        ModelName::Mutex => built_in(history, options, |_, initial| Mutex::new(initial)),
+        ModelName::Set => built_in(history, options, Set::new),
+        ModelName::Queue => built_in(history, options, Queue::new),
+        ModelName::Consensus | ModelName::Lattice if options.initial.is_some() => {
+            Err(Error::new(format!("the {model} model has no initial value")))
+        }
+        ModelName::Consensus => consensus(history),
+        ModelName::Lattice => lattice(history),
     });
     checked.map_err(|error| error.in_file(history.file()))
 }

@@ -17,6 +17,7 @@
 //! assert_eq!(report.verdict, Verdict::Invalid);
 //!
 //! let explanation = report.keys[0].explanation.as_ref().unwrap();
+//! assert_eq!(explanation.sentence, "process 2 read 1, but the write of 2 had finished before that read began");
 //! assert_eq!(explanation.possible_values, [2]);
 //! # Ok::<(), oneway_checker::Error>(())
 //! ```

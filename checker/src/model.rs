@@ -10,7 +10,7 @@ use crate::history::Operation;
 /// `examples/counter.rs` implements a model, and checks histories with [`check_with`](crate::check_with).
 pub trait Model: Sync {
     /// What the object holds. The search clones, hashes and compares states, so small ones are fast.
-    type State: Clone + Eq + Hash + Send + Sync;
+    type State: Clone + Eq + Hash;
     /// An operation with its result, in the model's own terms. Equal operations must take the same steps.
     type Op: Clone + Eq + Hash + Send + Sync;
 
@@ -35,4 +35,31 @@ pub trait Model: Sync {
 
     /// A state as explanations show it.
     fn describe(&self, state: &Self::State) -> serde_json::Value;
+}
+
+/// The part of [`Model`] that the search needs. The stand-ins that speed a model up have only this part.
+pub(crate) trait Steps {
+    type State: Clone + Eq + Hash;
+    type Op: Eq + Hash;
+
+    fn start(&self) -> Self::State;
+    fn next(&self, state: &Self::State, op: &Self::Op) -> impl IntoIterator<Item = Self::State>;
+    fn only_reads(&self, op: &Self::Op) -> bool;
+}
+
+impl<M: Model> Steps for M {
+    type State = M::State;
+    type Op = M::Op;
+
+    fn start(&self) -> M::State {
+        self.initial()
+    }
+
+    fn next(&self, state: &M::State, op: &M::Op) -> impl IntoIterator<Item = M::State> {
+        self.step(state, op)
+    }
+
+    fn only_reads(&self, op: &M::Op) -> bool {
+        self.is_read_only(op)
+    }
 }

@@ -20,11 +20,6 @@ pub(crate) trait Strategy: Model + Sized {
         None
     }
 
-    /// What the object could have held for the culprit, if the model can tell without a search.
-    fn possible_states(&self, _scene: &Scene<'_, Self::Op>) -> Option<Vec<Self::State>> {
-        None
-    }
-
     /// An initial value that might have explained the culprit, given all the key's calls.
     fn guess_initial(&self, _calls: &[Call<Self::Op>], _culprit: &Call<Self::Op>) -> Option<Json> {
         None

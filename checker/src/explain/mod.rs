@@ -1,12 +1,13 @@
 //! Says why a key is invalid.
 //!
 //! `culprit` finds the first completion that cannot be explained. The model may then recognise the anomaly; if it
-//! does not, `nearby` finds the conflicting operations by weakening the others. `words` and `timeline` tell it.
+//! does not, `weaken` finds the operations in its way. `possible` finds what the object could have held, and `words`
+//! and `timeline` tell it all.
 
 mod culprit;
-mod nearby;
-mod probe;
+mod possible;
 mod timeline;
+mod weaken;
 pub(crate) mod words;
 
 use serde_json::Value as Json;
@@ -17,10 +18,6 @@ use crate::history::{History, OpId, Operation};
 use crate::keys::Key;
 use crate::report::{Explanation, Involved, Role};
 use crate::strategy::Strategy;
-use nearby::Nearby;
-
-/// The most possible values in an explanation.
-const MAX_POSSIBLE_VALUES: usize = 16;
 
 /// One key's history as it stood at the culprit's completion.
 pub(crate) struct Scene<'a, Op> {
@@ -49,13 +46,13 @@ pub(crate) fn explain<M: Strategy>(
     let (culprit, order) = culprit::find(model, &key.calls, invalid, limits);
     let calls = culprit::prefix(&key.calls, culprit.end);
     let scene = Scene { history, calls: &calls, culprit, key };
-    let nearby = Nearby::new(model, &scene, order.as_deref().unwrap_or_default(), limits);
-
-    let states = order.as_ref().and_then(|_| model.possible_states(&scene)).unwrap_or_else(|| nearby.possible_states());
-    let mut possible: Vec<Json> = states.iter().take(MAX_POSSIBLE_VALUES).map(|state| model.describe(state)).collect();
+    let states = order.as_ref().map(|order| possible::states(model, &scene, order, limits)).unwrap_or_default();
+    let mut possible: Vec<Json> = states.iter().map(|state| model.describe(state)).collect();
     possible.sort_by_cached_key(|value| (value.as_i64(), value.to_string()));
 
-    let mut blame = model.blame(&scene).unwrap_or_else(|| words::generic(&scene, nearby.conflicts(), &possible));
+    let mut blame = model
+        .blame(&scene)
+        .unwrap_or_else(|| words::generic(&scene, weaken::conflicts(model, &scene, limits), &possible));
     if order.is_none() {
         blame.sentence += " (an earlier completion may be wrong too: that could not be settled within the limits)";
     }

@@ -18,6 +18,11 @@ pub(crate) fn the(operation: Operation<'_>) -> String {
     }
 }
 
+/// "process 3's read of 2".
+pub(crate) fn whose(operation: Operation<'_>) -> String {
+    the(operation).replacen("the", &format!("process {}'s", operation.process()), 1)
+}
+
 /// "41 ms before", or just "before" if the times are missing or disagree with the order of events.
 pub(crate) fn before(finished: Operation<'_>, began: Operation<'_>) -> String {
     let gap = || began.invoked().time()?.checked_sub(finished.completed()?.time()?);
@@ -36,8 +41,8 @@ pub(super) fn generic<Op>(scene: &Scene<'_, Op>, conflicts: Vec<OpId>, possible:
     let listed: Vec<String> = possible.iter().take(MAX_LISTED).map(brief).collect();
     let held = match possible.len() {
         0 => String::new(),
-        1..=MAX_LISTED => format!(": the object could have held {}", listed.join(" or ")),
-        _ => format!(": the object could have held {}, among others", listed.join(" or ")),
+        1..=MAX_LISTED => format!(": the state could have been {}", listed.join(" or ")),
+        _ => format!(": the state could have been {}, among others", listed.join(" or ")),
     };
     let sentence = format!(
         "process {} completed {}, but no order of the operations allows that{held}",

@@ -8,11 +8,11 @@
 use super::Guide;
 use super::window::{Bits, Window};
 use crate::call::Call;
-use crate::model::Model;
+use crate::model::Steps;
 
 /// Moves the window past what is linearized, and takes forced calls until there are none. Tells `taken` of each.
 #[inline]
-pub(super) fn settle<M: Model>(
+pub(super) fn settle<M: Steps>(
     (model, guide, calls): (&M, &impl Guide<M>, &[Call<M::Op>]),
     window: &mut Window<'_>,
     bits: &mut Bits,
@@ -30,7 +30,7 @@ pub(super) fn settle<M: Model>(
             if bits.has(entry.slot) || !guide.is_forced(model, state, op) {
                 continue;
             }
-            let Some(next) = model.step(state, op).into_iter().next() else { continue };
+            let Some(next) = model.next(state, op).into_iter().next() else { continue };
             *state = next;
             bits.flip(entry.slot);
             taken(entry.call);

@@ -13,16 +13,16 @@ mod window;
 
 use crate::budget::Budget;
 use crate::call::{Call, Decision};
-use crate::model::Model;
+use crate::model::Steps;
 use optional::{Classes, Spending};
 use walk::{End, Walk};
 use window::Schedule;
 
 /// What a built-in model knows that lets the search try less.
-pub(crate) trait Guide<M: Model> {
+pub(crate) trait Guide<M: Steps> {
     /// Whether, if the required `op` can happen in `state`, it is never better to leave it for later.
     fn is_forced(&self, model: &M, _state: &M::State, op: &M::Op) -> bool {
-        model.is_read_only(op)
+        model.only_reads(op)
     }
 
     /// Whether the optional `op` could lead on to one of the `waiting` required operations.
@@ -34,13 +34,13 @@ pub(crate) trait Guide<M: Model> {
     }
 }
 
-/// Knows only what [`Model`] says.
+/// Knows only what the model says.
 pub(crate) struct Unguided;
 
-impl<M: Model> Guide<M> for Unguided {}
+impl<M: Steps> Guide<M> for Unguided {}
 
 /// Decides whether the calls are linearizable.
-pub(crate) fn search<M: Model>(
+pub(crate) fn search<M: Steps>(
     model: &M,
     guide: &impl Guide<M>,
     calls: &[Call<M::Op>],
@@ -63,4 +63,12 @@ pub(crate) fn search<M: Model>(
             Err(stop) => return Decision::Unknown(stop, explained),
         }
     }
+}
+
+/// Takes every step that some real order takes, the orders with the fewest timed-out calls first, until one is
+/// complete or the budget is spent. It is for a model that watches its own steps.
+pub(crate) fn try_every_order<M: Steps>(model: &M, calls: &[Call<M::Op>], budget: &mut Budget<'_>) {
+    let (schedule, classes) = (Schedule::new(calls), Classes::new(model, calls));
+    let _ = Walk::new(model, &Unguided, calls, &schedule, &classes, Spending::Counted { width: u32::MAX }).run(budget);
+    budget.release();
 }

@@ -13,7 +13,7 @@
 use rustc_hash::FxHashMap;
 
 use crate::call::Call;
-use crate::model::Model;
+use crate::model::Steps;
 
 /// How one walk treats optional calls.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -48,11 +48,11 @@ impl Spending {
 pub(super) struct Classes(Vec<Vec<u32>>);
 
 impl Classes {
-    pub(super) fn new<M: Model>(model: &M, calls: &[Call<M::Op>]) -> Self {
+    pub(super) fn new<M: Steps>(model: &M, calls: &[Call<M::Op>]) -> Self {
         let mut numbers = FxHashMap::default();
         let mut classes: Vec<Vec<u32>> = Vec::new();
         for (call, place) in calls.iter().zip(0..) {
-            if !call.is_required() && !model.is_read_only(&call.op) {
+            if !call.is_required() && !model.only_reads(&call.op) {
                 let number = *numbers.entry(&call.op).or_insert(classes.len());
                 classes.resize_with(classes.len().max(number + 1), Vec::new);
                 classes[number].push(place);

@@ -12,7 +12,7 @@ use super::window::{Bits, Rank, Schedule, Window};
 use crate::budget::{Budget, Stop};
 use crate::call::Call;
 use crate::history::OpId;
-use crate::model::Model;
+use crate::model::Steps;
 
 /// The parent of the first configuration.
 const NO_PARENT: ConfigId = ConfigId::MAX;
@@ -41,7 +41,7 @@ enum Move {
     Optional(u32),
 }
 
-pub(super) struct Walk<'a, M: Model, G> {
+pub(super) struct Walk<'a, M: Steps, G> {
     model: &'a M,
     guide: &'a G,
     calls: &'a [Call<M::Op>],
@@ -57,7 +57,7 @@ pub(super) struct Walk<'a, M: Model, G> {
     dropped_any: bool,
 }
 
-impl<'a, M: Model, G: Guide<M>> Walk<'a, M, G> {
+impl<'a, M: Steps, G: Guide<M>> Walk<'a, M, G> {
     pub(super) fn new(
         model: &'a M,
         guide: &'a G,
@@ -83,7 +83,7 @@ impl<'a, M: Model, G: Guide<M>> Walk<'a, M, G> {
     }
 
     fn explore(&mut self, budget: &mut Budget<'_>) -> Result<(), Stop> {
-        let root = Config { frontier: 0, state: self.model.initial(), used: 0, parent: NO_PARENT, call: 0 };
+        let root = Config { frontier: 0, state: self.model.start(), used: 0, parent: NO_PARENT, call: 0 };
         self.reach(root, self.no_bits(), budget)?;
         while self.goal.is_none()
             && let Some(task) = self.agenda.pop()
@@ -159,7 +159,7 @@ impl<'a, M: Model, G: Guide<M>> Walk<'a, M, G> {
         budget.spend(1)?;
         let &Config { frontier, ref state, mut used, .. } = self.memo.config(parent);
         let states: SmallVec<[M::State; 1]> =
-            self.model.step(state, &self.calls[call as usize].op).into_iter().collect();
+            self.model.next(state, &self.calls[call as usize].op).into_iter().collect();
         if states.is_empty() {
             return Ok(false);
         }
@@ -228,13 +228,13 @@ impl<'a, M: Model, G: Guide<M>> Walk<'a, M, G> {
         };
         self.window.seek(frontier);
         let states: SmallVec<[M::State; 1]> = match first {
-            None => SmallVec::from_buf([self.model.initial()]),
+            None => SmallVec::from_buf([self.model.start()]),
             Some(call) => {
                 if let Some(entry) = self.window.open().iter().find(|entry| entry.call == call) {
                     bits.flip(entry.slot);
                 }
                 let before = &self.memo.config(config.parent).state;
-                self.model.step(before, &self.calls[call as usize].op).into_iter().collect()
+                self.model.next(before, &self.calls[call as usize].op).into_iter().collect()
             }
         };
         // A nondeterministic step has several outcomes, of which one led here.

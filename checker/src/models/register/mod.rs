@@ -1,10 +1,19 @@
 //! A register with `read`, `write` and `cas`.
 
+mod zones;
+
+use rustc_hash::FxHashSet;
 use serde_json::Value as Json;
 
+use super::facts::{Fact, Facts, census, tighten};
+use super::{cells, stale};
+use crate::budget::Budget;
+use crate::call::{Call, Decision};
 use crate::error::Error;
+use crate::explain::{Blame, Scene};
 use crate::history::{History, Operation};
 use crate::model::Model;
+use crate::search::{Guide, search};
 use crate::strategy::Strategy;
 use crate::value::{ValueId, Vocabulary, brief};
 
@@ -66,4 +75,56 @@ impl Model for Register<'_> {
     }
 }
 
-impl Strategy for Register<'_> {}
+impl Facts for Access {
+    fn expects(&self) -> impl Iterator<Item = Fact> {
+        self.expects.map(|value| (0, value)).into_iter()
+    }
+
+    fn stores(&self) -> impl Iterator<Item = Fact> {
+        self.stores.map(|value| (0, value)).into_iter()
+    }
+}
+
+impl Strategy for Register<'_> {
+    fn decide(&self, calls: &[Call<Access>], budget: &mut Budget<'_>) -> Decision {
+        if let Some(decision) = zones::decide(calls, self.initial) {
+            return decision;
+        }
+        let tallies = census(calls, &[self.initial]);
+        // Looking ahead costs time at each step, and pays only if most values are written once.
+        if 2 * tallies.values().filter(|tally| tally.sources == 1).count() > tallies.len() {
+            return cells::decide(calls, &[self.initial], budget);
+        }
+        let calls = tighten(calls, &tallies);
+        let chained = calls.iter().filter(|call| !call.is_required()).filter_map(|call| call.op.expects).collect();
+        search(self, &Wanted { chained }, &calls, budget)
+    }
+
+    fn blame(&self, scene: &Scene<'_, Access>) -> Option<Blame> {
+        let culprit = scene.history.operation(scene.culprit.id);
+        stale::blame(scene, &[self.initial], |(_, value)| match culprit.f() {
+            "read" => format!("process {} {culprit}", culprit.process()),
+            _ => format!("process {}'s {culprit} found {}", culprit.process(), brief(self.describe(&value))),
+        })
+    }
+
+    fn guess_initial(&self, calls: &[Call<Access>], culprit: &Call<Access>) -> Option<Json> {
+        let is_overwritten = calls.iter().any(|call| call.op.stores.is_some() && call.end < culprit.start);
+        culprit.op.expects.filter(|_| !is_overwritten).map(|value| self.describe(&value))
+    }
+}
+
+/// Tries a timed-out update only on the way to a value that an open operation expects.
+///
+/// A run of timed-out updates that a write follows, or nothing, can be left out of an order. So each run ends in a
+/// value that the next required operation expects, and passes only through values that a timed-out cas expects.
+struct Wanted {
+    chained: FxHashSet<ValueId>,
+}
+
+impl Guide<Register<'_>> for Wanted {
+    fn may_help<'o>(&self, op: &Access, waiting: impl Iterator<Item = &'o Access>) -> bool {
+        let is_chained = || op.stores.is_some_and(|value| self.chained.contains(&value));
+        waiting.filter(|open| open.expects.is_some()).any(|open| open.expects == op.stores || is_chained())
+    }
+}

@@ -1,0 +1,109 @@
+//! Finds the states in which the culprit could have taken effect, had it been legal in them.
+//!
+//! That means trying every order, so only the last stretch of the verified order is opened to question again, within
+//! a fixed number of steps. Each state found is truly possible; in a long or crowded history some may be missed.
+
+use std::cell::RefCell;
+
+use rustc_hash::FxHashSet;
+
+use super::Scene;
+use crate::budget::Limits;
+use crate::call::{Call, place_of};
+use crate::history::OpId;
+use crate::model::{Model, Steps};
+use crate::search::try_every_order;
+
+/// The most possible values in an explanation.
+const MAX_POSSIBLE_VALUES: usize = 16;
+/// How many calls, before those that overlap the culprit, may be put in another order.
+const REOPENED_CALLS: usize = 30;
+const STEPS: u64 = 200_000;
+
+pub(super) fn states<M: Model>(model: &M, scene: &Scene<'_, M::Op>, order: &[OpId], limits: &Limits) -> Vec<M::State> {
+    let Scene { calls, culprit, .. } = *scene;
+    let order: Vec<&Call<M::Op>> = order.iter().filter_map(|&id| Some(&calls[place_of(calls, id)?])).collect();
+    let must_precede = order.iter().rposition(|call| call.end < culprit.start).map_or(0, |last| last + 1);
+    let overlap = order.iter().position(|call| call.is_required() && call.end > culprit.start);
+    let fixed = overlap.unwrap_or(order.len()).min(must_precede).saturating_sub(REOPENED_CALLS);
+
+    // The verified order itself shows some, as long as it leaves no doubt about the state.
+    let (mut states, mut start, mut seen) = (vec![model.initial()], model.initial(), Vec::new());
+    for taken in 0..=order.len() {
+        if taken == fixed {
+            start = states[0].clone();
+        }
+        if let [state] = &states[..]
+            && taken >= must_precede
+            && seen.len() < MAX_POSSIBLE_VALUES
+            && !seen.contains(state)
+        {
+            seen.push(state.clone());
+        }
+        let Some(call) = order.get(taken) else { break };
+        states = states.iter().flat_map(|state| model.step(state, &call.op)).collect();
+        if states.len() > 1 {
+            states = states.into_iter().collect::<FxHashSet<_>>().into_iter().collect();
+        }
+    }
+
+    let mut is_fixed = vec![false; calls.len()];
+    order[..fixed].iter().filter_map(|call| place_of(calls, call.id)).for_each(|place| is_fixed[place] = true);
+    let probed = |call: &Call<M::Op>| {
+        call.with(if call.id == culprit.id { Probed::Look } else { Probed::Real(call.op.clone()) })
+    };
+    let mut rest: Vec<_> =
+        calls.iter().zip(is_fixed).filter(|(_, fixed)| !fixed).map(|(call, _)| probed(call)).collect();
+    rest.push(Call { start: culprit.end + 1, end: culprit.end + 2, ..culprit.with(Probed::Tell) });
+    let probe = Probe { model, start, seen: RefCell::new(seen) };
+    try_every_order(&probe, &rest, &mut limits.budget(STEPS));
+    probe.seen.into_inner()
+}
+
+#[derive(Clone, PartialEq, Eq, Hash)]
+enum Probed<Op> {
+    Real(Op),
+    /// Remembers the state.
+    Look,
+    /// Reports the state remembered, and then refuses, so that the search goes on to try every other order.
+    Tell,
+}
+
+/// A model that starts in the middle of a history, and collects the states at one of its operations.
+struct Probe<'m, M: Model> {
+    model: &'m M,
+    start: M::State,
+    seen: RefCell<Vec<M::State>>,
+}
+
+impl<M: Model> Steps for Probe<'_, M> {
+    /// The state, and the one remembered.
+    type State = (M::State, Option<M::State>);
+    type Op = Probed<M::Op>;
+
+    fn start(&self) -> Self::State {
+        (self.start.clone(), None)
+    }
+
+    fn next(&self, (state, remembered): &Self::State, op: &Self::Op) -> impl IntoIterator<Item = Self::State> {
+        let (mut real, mut own) = (None, None);
+        match op {
+            Probed::Real(op) => real = Some(self.model.step(state, op)),
+            Probed::Look => own = Some((state.clone(), Some(state.clone()))),
+            Probed::Tell => {
+                let mut seen = self.seen.borrow_mut();
+                match remembered {
+                    // That is enough: let the search end.
+                    _ if seen.len() >= MAX_POSSIBLE_VALUES => own = Some((state.clone(), None)),
+                    Some(remembered) if !seen.contains(remembered) => seen.push(remembered.clone()),
+                    _ => {}
+                }
+            }
+        }
+        real.into_iter().flatten().map(|next| (next, remembered.clone())).chain(own)
+    }
+
+    fn only_reads(&self, op: &Self::Op) -> bool {
+        matches!(op, Probed::Real(op) if self.model.is_read_only(op))
+    }
+}

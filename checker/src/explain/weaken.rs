@@ -1,0 +1,68 @@
+//! Finds a few operations that stand in the culprit's way, for any model.
+//!
+//! The others are made optional, never removed, so that a write still explains the reads of its value. Weakening
+//! only adds orders, so what is still invalid afterwards shows a real conflict among the calls left required.
+
+use super::Scene;
+use crate::budget::{Limits, Stop};
+use crate::call::{Call, Decision, OPTIONAL};
+use crate::history::OpId;
+use crate::strategy::Strategy;
+
+/// The most conflicting operations that are named. If more are left, these are the latest.
+const MAX_CONFLICTS: usize = 8;
+/// The steps allowed for all tries together.
+const STEPS: u64 = 10_000_000;
+/// What setting up a try costs for each call, in steps.
+const STEPS_PER_CALL: u64 = 4;
+
+pub(super) fn conflicts<M: Strategy>(model: &M, scene: &Scene<'_, M::Op>, limits: &Limits) -> Vec<OpId> {
+    let is_other = |call: &Call<M::Op>| call.is_required() && call.id != scene.culprit.id;
+    let mut others: Vec<usize> = (0..scene.calls.len()).filter(|&place| is_other(&scene.calls[place])).collect();
+    others.sort_by_key(|&place| scene.calls[place].end);
+
+    let mut weakening = Weakening { model, calls: scene.calls.to_vec(), limits, steps_left: STEPS };
+    weakening.try_optional(&others);
+    let kept = others.iter().rev().map(|&place| &weakening.calls[place]).filter(|call| call.is_required());
+    kept.take(MAX_CONFLICTS).map(|call| call.id).collect()
+}
+
+struct Weakening<'a, M: Strategy> {
+    model: &'a M,
+    calls: Vec<Call<M::Op>>,
+    limits: &'a Limits,
+    steps_left: u64,
+}
+
+impl<M: Strategy> Weakening<'_, M> {
+    /// Makes the calls at `places` optional if the history stays invalid, and otherwise tries each half of them.
+    fn try_optional(&mut self, places: &[usize]) {
+        if self.steps_left == 0 || places.is_empty() {
+            return;
+        }
+        let ends: Vec<u32> =
+            places.iter().map(|&place| std::mem::replace(&mut self.calls[place].end, OPTIONAL)).collect();
+        if self.is_invalid() {
+            return;
+        }
+        places.iter().zip(ends).for_each(|(&place, end)| self.calls[place].end = end);
+        if places.len() > 1 {
+            let (older, newer) = places.split_at(places.len() / 2);
+            self.try_optional(older);
+            self.try_optional(newer);
+        }
+    }
+
+    fn is_invalid(&mut self) -> bool {
+        let size = self.calls.len() as u64;
+        let allowed = self.steps_left.min(50_000 + 100 * size);
+        let mut budget = self.limits.budget(allowed);
+        let decision =
+            budget.spend((STEPS_PER_CALL * size) as usize).map(|()| self.model.decide(&self.calls, &mut budget));
+        self.steps_left = match decision {
+            Err(_) | Ok(Decision::Unknown(Stop::Time | Stop::Memory, _)) => 0,
+            Ok(_) => self.steps_left - (allowed - budget.steps_left()),
+        };
+        matches!(decision, Ok(Decision::InvalidBy(_) | Decision::InvalidNear(_)))
+    }
+}

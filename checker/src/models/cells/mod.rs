@@ -1,0 +1,233 @@
+//! Several registers that an operation reads and writes in one step: the multi-register, whose operation is `txn`,
+//! and the snapshot, whose `update` writes one segment and whose `scan` reads them all.
+
+mod lookahead;
+
+use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
+use serde_json::Value as Json;
+
+use super::facts::{Fact, Facts};
+use super::{ModelName, bad_initial, stale};
+use crate::budget::Budget;
+use crate::call::{Call, Decision};
+use crate::error::Error;
+use crate::explain::{Blame, Scene};
+use crate::history::{History, Operation};
+use crate::model::Model;
+use crate::strategy::Strategy;
+use crate::value::{Value, ValueId, Vocabulary, brief};
+pub(super) use lookahead::decide;
+
+/// The most segments in a snapshot.
+const MAX_SEGMENTS: usize = 4096;
+
+pub(crate) struct Cells<'h> {
+    vocabulary: Vocabulary<'h>,
+    initial: Vec<ValueId>,
+    layout: Layout,
+}
+
+enum Layout {
+    /// Cells are numbered.
+    Segments,
+    /// Cells are named.
+    Registers { names: Vec<String>, cells: FxHashMap<ValueId, u32> },
+}
+
+/// What an operation reads before it writes, and what it has written when it is done.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Txn {
+    facts: Arc<[Fact]>,
+    reads: usize,
+}
+
+impl Txn {
+    fn new(mut reads: Vec<Fact>, writes: &[Fact]) -> Self {
+        let count = reads.len();
+        reads.extend_from_slice(writes);
+        Self { facts: reads.into(), reads: count }
+    }
+}
+
+impl Facts for Txn {
+    fn expects(&self) -> impl Iterator<Item = Fact> {
+        self.facts[..self.reads].iter().copied()
+    }
+
+    fn stores(&self) -> impl Iterator<Item = Fact> {
+        self.facts[self.reads..].iter().copied()
+    }
+}
+
+impl<'h> Cells<'h> {
+    pub(crate) fn snapshot(history: &'h History, initial: Option<&Json>) -> Result<Self, Error> {
+        let mut vocabulary = Vocabulary::new(&history.values);
+        let mut initial: Vec<ValueId> = match initial {
+            None | Some(Json::Null) => Vec::new(),
+            Some(Json::Array(values)) => values.iter().map(|value| vocabulary.id(value)).collect(),
+            Some(other) => {
+                return Err(bad_initial(ModelName::Snapshot, "an array with a value for each segment", other));
+            }
+        };
+        let width = |operation: Operation<'_>| match operation.f() {
+            "scan" => Some(operation.result()?.items()?.len()),
+            _ => Some(segment_update(operation.payload())?.0 as usize + 1),
+        };
+        let segments = history.operations().filter_map(width).fold(initial.len(), usize::max);
+        initial.resize(segments.min(MAX_SEGMENTS), ValueId::NULL);
+        Ok(Self { vocabulary, initial, layout: Layout::Segments })
+    }
+
+    pub(crate) fn registers(history: &'h History, initial: Option<&Json>) -> Result<Self, Error> {
+        let given = match initial {
+            None | Some(Json::Null) => None,
+            Some(Json::Object(values)) => Some(values),
+            Some(other) => return Err(bad_initial(ModelName::MultiRegister, r#"an object such as {"x":0}"#, other)),
+        };
+        let (mut names, mut cells) = (Vec::new(), FxHashMap::default());
+        let steps = history.operations().filter_map(|operation| steps_of(operation).items()).flatten();
+        for name in steps.filter_map(|step| step.items()?.nth(1)) {
+            cells.entry(name.id()).or_insert_with(|| {
+                names.push(name.to_text());
+                names.len() as u32 - 1
+            });
+        }
+        let mut vocabulary = Vocabulary::new(&history.values);
+        let value =
+            |name: &String| given.and_then(|given| given.get(name)).map_or(ValueId::NULL, |json| vocabulary.id(json));
+        let initial = names.iter().map(value).collect();
+        Ok(Self { vocabulary, initial, layout: Layout::Registers { names, cells } })
+    }
+
+    fn parse_snapshot(&self, operation: Operation<'_>) -> Result<Option<Txn>, String> {
+        if operation.f() == "update" {
+            let refusal = || {
+                let found = brief(operation.payload());
+                format!("an update takes [segment, value], with a segment from 0 to {}, not {found}", MAX_SEGMENTS - 1)
+            };
+            return Ok(Some(Txn::new(Vec::new(), &[segment_update(operation.payload()).ok_or_else(refusal)?])));
+        }
+        let Some(result) = operation.result() else { return Ok(None) };
+        let Some(values) = result.items().filter(|values| values.len() <= MAX_SEGMENTS) else {
+            return Err(format!("a scan returns an array of at most {MAX_SEGMENTS} values, not {}", brief(result)));
+        };
+        // A scan says of the segments past its end that they are empty.
+        let values = values.map(Value::id).chain(std::iter::repeat(ValueId::NULL));
+        Ok(Some(Txn::new((0..self.initial.len() as u32).zip(values).collect(), &[])))
+    }
+}
+
+fn segment_update(value: Value<'_>) -> Option<Fact> {
+    let (segment, value) = value.as_pair()?;
+    let segment = u32::try_from(segment.as_i64()?).ok().filter(|&segment| (segment as usize) < MAX_SEGMENTS)?;
+    Some((segment, value.id()))
+}
+
+/// A completed transaction repeats its steps, with the values that it read.
+fn steps_of(operation: Operation<'_>) -> Value<'_> {
+    operation.result().filter(|result| !result.is_null()).unwrap_or(operation.argument())
+}
+
+fn parse_txn(operation: Operation<'_>, cells: &FxHashMap<ValueId, u32>) -> Result<Option<Txn>, String> {
+    let refusal = |found| {
+        format!("a txn is a list of [read, register, value] and [write, register, value], not {}", brief(found))
+    };
+    let has_results = operation.result().is_some_and(|result| !result.is_null());
+    let (mut reads, mut writes) = (Vec::new(), FxHashMap::default());
+    for step in steps_of(operation).items().ok_or_else(|| refusal(steps_of(operation)))? {
+        let parts: Vec<_> = step.items().into_iter().flatten().collect();
+        let [f, name, value] = parts[..] else { return Err(refusal(step)) };
+        let (cell, value) = (cells[&name.id()], value.id());
+        match (f.as_str().map(|f| f.trim_start_matches(':')), writes.get(&cell)) {
+            (Some("write" | "w"), _) => drop(writes.insert(cell, value)),
+            (Some("read" | "r"), _) if !has_results => {}
+            (Some("read" | "r"), None) => reads.push((cell, value)),
+            (Some("read" | "r"), Some(&own)) if own == value => {}
+            // It misses its own write. No state has both values, so this makes it impossible.
+            (Some("read" | "r"), Some(&own)) => reads.extend([(cell, own), (cell, value)]),
+            _ => return Err(refusal(step)),
+        }
+    }
+    let mut writes: Vec<Fact> = writes.into_iter().collect();
+    writes.sort_unstable();
+    reads.sort_unstable();
+    reads.dedup();
+    Ok(Some(Txn::new(reads, &writes)))
+}
+
+impl Model for Cells<'_> {
+    type State = Vec<ValueId>;
+    type Op = Txn;
+
+    fn initial(&self) -> Vec<ValueId> {
+        self.initial.clone()
+    }
+
+    fn parse(&self, operation: Operation<'_>) -> Result<Option<Txn>, String> {
+        match &self.layout {
+            Layout::Segments => self.parse_snapshot(operation),
+            Layout::Registers { cells, .. } => parse_txn(operation, cells),
+        }
+    }
+
+    fn step(&self, state: &Vec<ValueId>, op: &Txn) -> impl IntoIterator<Item = Vec<ValueId>> {
+        op.expects().all(|(cell, value)| state[cell as usize] == value).then(|| {
+            let mut next = state.clone();
+            op.stores().for_each(|(cell, value)| next[cell as usize] = value);
+            next
+        })
+    }
+
+    fn is_read_only(&self, op: &Txn) -> bool {
+        op.stores().next().is_none()
+    }
+
+    fn describe(&self, state: &Vec<ValueId>) -> Json {
+        let values = state.iter().map(|&value| self.vocabulary.json(value));
+        match &self.layout {
+            Layout::Segments => values.collect(),
+            Layout::Registers { names, .. } => names.iter().cloned().zip(values).collect(),
+        }
+    }
+}
+
+impl Strategy for Cells<'_> {
+    fn decide(&self, calls: &[Call<Txn>], budget: &mut Budget<'_>) -> Decision {
+        decide(calls, &self.initial, budget)
+    }
+
+    fn blame(&self, scene: &Scene<'_, Txn>) -> Option<Blame> {
+        let culprit = scene.history.operation(scene.culprit.id);
+        let who = format!("process {}'s {}", culprit.process(), culprit.f());
+        let place = |cell: u32| match &self.layout {
+            Layout::Segments => format!("segment {cell}"),
+            Layout::Registers { names, .. } => format!("register {}", brief(&names[cell as usize])),
+        };
+        let reads = || scene.culprit.op.expects();
+        if let Some(((cell, _), _)) = reads().zip(reads().skip(1)).find(|(a, b)| a.0 == b.0) {
+            return Some(Blame {
+                sentence: format!("{who} contradicts itself about {}", place(cell)),
+                conflicts: vec![],
+            });
+        }
+        stale::blame(scene, &self.initial, |(cell, value)| {
+            format!("{who} saw {} in {}", brief(self.vocabulary.json(value)), place(cell))
+        })
+    }
+
+    /// Gives each cell a value that was read before anything could have written it.
+    fn guess_initial(&self, calls: &[Call<Txn>], _culprit: &Call<Txn>) -> Option<Json> {
+        let mut written_from = FxHashMap::default();
+        for call in calls.iter().rev() {
+            written_from.extend(call.op.stores().map(|fact| (fact, call.start)));
+        }
+        let mut guess = self.initial.clone();
+        for call in calls.iter().rev().filter(|call| call.is_required()) {
+            let is_unwritten = |fact: &Fact| written_from.get(fact).is_none_or(|&start| start > call.end);
+            call.op.expects().filter(is_unwritten).for_each(|(cell, value)| guess[cell as usize] = value);
+        }
+        (guess != self.initial).then(|| self.describe(&guess))
+    }
+}

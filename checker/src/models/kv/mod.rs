@@ -1,0 +1,95 @@
+//! Porcupine's key-value store: a string for each key, with `get`, `put` and `append`.
+
+mod prefixes;
+
+use serde_json::Value as Json;
+
+use super::{ModelName, bad_initial};
+use crate::budget::Budget;
+use crate::call::{Call, Decision};
+use crate::error::Error;
+use crate::history::{History, Operation};
+use crate::model::Model;
+use crate::strategy::Strategy;
+use crate::value::{ValueId, brief};
+
+pub(crate) struct Kv<'h> {
+    history: &'h History,
+    initial: String,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Command<'h> {
+    Get(&'h str),
+    Put(&'h str),
+    Append(&'h str),
+}
+
+impl<'h> Kv<'h> {
+    pub(crate) fn new(history: &'h History, initial: Option<&Json>) -> Result<Self, Error> {
+        match initial {
+            None | Some(Json::Null) => Ok(Self { history, initial: String::new() }),
+            Some(Json::String(text)) => Ok(Self { history, initial: text.clone() }),
+            Some(other) => Err(bad_initial(ModelName::Kv, "a string", other)),
+        }
+    }
+
+    fn text(&self, id: ValueId) -> Result<&'h str, String> {
+        let value = self.history.value(id);
+        let text = if value.is_null() { Some("") } else { value.as_str() };
+        text.ok_or_else(|| format!("the kv model holds strings, not {}", brief(value)))
+    }
+}
+
+impl<'h> Model for Kv<'h> {
+    type State = String;
+    type Op = Command<'h>;
+
+    fn initial(&self) -> String {
+        self.initial.clone()
+    }
+
+    fn parse(&self, operation: Operation<'_>) -> Result<Option<Command<'h>>, String> {
+        match operation.f() {
+            "get" => operation.result().map(|result| self.text(result.id()).map(Command::Get)).transpose(),
+            "put" => Ok(Some(Command::Put(self.text(operation.payload().id())?))),
+            _ => Ok(Some(Command::Append(self.text(operation.payload().id())?))),
+        }
+    }
+
+    fn step(&self, state: &String, op: &Command<'h>) -> impl IntoIterator<Item = String> {
+        match *op {
+            Command::Get(text) => (state == text).then(|| state.clone()),
+            Command::Put(text) => Some(text.to_owned()),
+            Command::Append(text) => Some([state, text].concat()),
+        }
+    }
+
+    fn is_read_only(&self, op: &Command<'h>) -> bool {
+        matches!(op, Command::Get(_))
+    }
+
+    fn describe(&self, state: &String) -> Json {
+        state.as_str().into()
+    }
+}
+
+impl<'h> Strategy for Kv<'h> {
+    fn decide(&self, calls: &[Call<Command<'h>>], budget: &mut Budget<'_>) -> Decision {
+        prefixes::decide(calls, &self.initial, budget)
+    }
+
+    /// What the culprit got, less the appends at its end.
+    fn guess_initial(&self, calls: &[Call<Command<'h>>], culprit: &Call<Command<'h>>) -> Option<Json> {
+        let Command::Get(mut text) = culprit.op else { return None };
+        let mut earlier: Vec<_> = calls.iter().filter(|call| call.start < culprit.end).collect();
+        while let Some((place, rest)) = earlier.iter().enumerate().rev().find_map(|(place, call)| match call.op {
+            Command::Append(suffix) => Some((place, text.strip_suffix(suffix)?)),
+            _ => None,
+        }) {
+            text = rest;
+            earlier.remove(place);
+        }
+        (!text.is_empty()).then(|| text.into())
+    }
+}

@@ -1,0 +1,92 @@
+//! Searches a string by what the gets can tell of it, without ever building it.
+//!
+//! Appending only extends a string. So one that is not a prefix of any get's result satisfies no get until the next
+//! put, whatever it is, and all such strings can be one state. Any other is named by its length and the sorted
+//! results that start with it. The orders of concurrent appends that nobody saw thus count as one.
+
+use super::Command;
+use crate::budget::Budget;
+use crate::call::{Call, Decision};
+use crate::model::Steps;
+use crate::search::{Unguided, search};
+
+/// The first `length` bytes of the results `from..to`.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+struct Prefix {
+    from: u32,
+    to: u32,
+    length: u32,
+}
+
+const UNSEEN: Prefix = Prefix { from: 0, to: 0, length: 0 };
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+enum Step<'h> {
+    Get(Prefix),
+    Put(Prefix),
+    Append(&'h str),
+    /// It can be left out of any order in which no get sees it.
+    OptionalAppend(&'h str),
+}
+
+struct Prefixes<'h> {
+    results: Vec<&'h str>,
+    initial: Prefix,
+}
+
+pub(super) fn decide(calls: &[Call<Command<'_>>], initial: &str, budget: &mut Budget<'_>) -> Decision {
+    let results = calls.iter().filter_map(|call| match call.op {
+        Command::Get(text) if call.is_required() => Some(text),
+        _ => None,
+    });
+    let mut prefixes = Prefixes { results: results.collect(), initial: UNSEEN };
+    prefixes.results.sort_unstable();
+    prefixes.results.dedup();
+    prefixes.initial = prefixes.of(initial);
+    let step = |call: &Call<_>| match (call.op, call.is_required()) {
+        (Command::Get(text), true) => Some(Step::Get(prefixes.of(text))),
+        (Command::Get(_), false) => None,
+        (Command::Put(text), required) => Some(prefixes.of(text)).filter(|&to| required || to != UNSEEN).map(Step::Put),
+        (Command::Append(text), true) => Some(Step::Append(text)),
+        (Command::Append(text), false) => Some(Step::OptionalAppend(text)),
+    };
+    let steps: Vec<_> = calls.iter().filter_map(|call| Some(call.with(step(call)?))).collect();
+    search(&prefixes, &Unguided, &steps, budget)
+}
+
+impl Prefixes<'_> {
+    fn of(&self, text: &str) -> Prefix {
+        self.extend(Prefix { from: 0, to: self.results.len() as u32, length: 0 }, text)
+    }
+
+    fn extend(&self, prefix: Prefix, text: &str) -> Prefix {
+        let (results, length) = (&self.results[prefix.from as usize..prefix.to as usize], prefix.length as usize);
+        let skipped = results.partition_point(|result| &result.as_bytes()[length..] < text.as_bytes());
+        let kept =
+            results[skipped..].partition_point(|result| result.as_bytes()[length..].starts_with(text.as_bytes()));
+        let from = prefix.from + skipped as u32;
+        if kept == 0 { UNSEEN } else { Prefix { from, to: from + kept as u32, length: (length + text.len()) as u32 } }
+    }
+}
+
+impl<'h> Steps for Prefixes<'h> {
+    type State = Prefix;
+    type Op = Step<'h>;
+
+    fn start(&self) -> Prefix {
+        self.initial
+    }
+
+    fn next(&self, state: &Prefix, op: &Step<'h>) -> impl IntoIterator<Item = Prefix> {
+        match *op {
+            Step::Get(result) => (*state == result).then_some(result),
+            Step::Put(text) => Some(text),
+            Step::Append(text) => Some(self.extend(*state, text)),
+            Step::OptionalAppend(text) => Some(self.extend(*state, text)).filter(|&next| next != UNSEEN),
+        }
+    }
+
+    fn only_reads(&self, op: &Step<'h>) -> bool {
+        matches!(op, Step::Get(_))
+    }
+}

@@ -1,0 +1,94 @@
+//! Searches a queue with an eye on the dequeues still to come.
+//!
+//! * Elements that no dequeue names are alike to every operation, so they become one value. A timed-out enqueue of
+//!   one is dropped, with the timed-out dequeue that might have removed it.
+//! * A timed-out enqueue that is the only source of an element that was dequeued did happen, before that completed.
+//! * Elements leave in the order in which they came. So one cannot be enqueued behind another that can only leave
+//!   after it has to.
+
+use rustc_hash::FxHashMap;
+
+use super::{Queue, QueueOp};
+use crate::budget::Budget;
+use crate::call::{Call, Decision, OPTIONAL};
+use crate::model::{Model, Steps};
+use crate::search::{Unguided, search};
+use crate::value::ValueId;
+
+/// Stands for every element that no dequeue names. No real element is null.
+const ANONYMOUS: ValueId = ValueId::NULL;
+
+/// When an element can leave the queue.
+#[derive(Clone, Copy)]
+struct Exit {
+    earliest: u32,
+    latest: u32,
+}
+
+struct Lookahead<'q, 'h> {
+    queue: &'q Queue<'h>,
+    /// For [`ANONYMOUS`], and for each element with one source and a required dequeue.
+    exits: FxHashMap<ValueId, Exit>,
+}
+
+pub(super) fn decide(queue: &Queue<'_>, calls: &[Call<QueueOp>], budget: &mut Budget<'_>) -> Decision {
+    let mut exits: FxHashMap<ValueId, Exit> = FxHashMap::default();
+    let mut sources: FxHashMap<ValueId, u32> = FxHashMap::default();
+    queue.initial.iter().for_each(|&element| *sources.entry(element).or_default() += 1);
+    for call in calls {
+        let element = match call.op {
+            QueueOp::Dequeue(element) => element,
+            QueueOp::DequeueAny => ANONYMOUS,
+            QueueOp::FindEmpty => continue,
+            QueueOp::Enqueue(element) => {
+                *sources.entry(element).or_default() += 1;
+                continue;
+            }
+        };
+        let exit = exits.entry(element).or_insert(Exit { earliest: call.start, latest: OPTIONAL });
+        exit.latest = exit.latest.min(call.end);
+    }
+    let is_counted = |element: &ValueId, exit: &Exit| sources.get(element) == Some(&1) && exit.latest != OPTIONAL;
+
+    let tightened = |call: &Call<QueueOp>| match call.op {
+        QueueOp::Enqueue(element) => match exits.get(&element) {
+            None => call.is_required().then(|| call.with(QueueOp::Enqueue(ANONYMOUS))),
+            Some(exit) if is_counted(&element, exit) && exit.latest > call.start => {
+                Some(Call { end: call.end.min(exit.latest), ..call.clone() })
+            }
+            Some(_) => Some(call.clone()),
+        },
+        _ => Some(call.clone()),
+    };
+    let calls: Vec<_> = calls.iter().filter_map(tightened).collect();
+    let anonymous = Exit { earliest: exits.get(&ANONYMOUS).map_or(OPTIONAL, |exit| exit.earliest), latest: OPTIONAL };
+    exits.retain(|element, exit| is_counted(element, exit));
+    exits.insert(ANONYMOUS, anonymous);
+    search(&Lookahead { queue, exits }, &Unguided, &calls, budget).foreseen()
+}
+
+impl Steps for Lookahead<'_, '_> {
+    type State = Vec<ValueId>;
+    type Op = QueueOp;
+
+    fn start(&self) -> Vec<ValueId> {
+        self.queue.initial()
+    }
+
+    fn next(&self, state: &Vec<ValueId>, op: &QueueOp) -> impl IntoIterator<Item = Vec<ValueId>> {
+        let exit = |element: &ValueId| self.exits.get(element);
+        let is_hopeless = match op {
+            QueueOp::Enqueue(element) => {
+                exit(element).is_some_and(|own| state.iter().filter_map(exit).any(|ahead| ahead.earliest > own.latest))
+            }
+            // The element's own dequeue would find nothing.
+            QueueOp::DequeueAny => state.first().and_then(exit).is_some_and(|front| front.latest != OPTIONAL),
+            _ => false,
+        };
+        (!is_hopeless).then(|| self.queue.step(state, op)).into_iter().flatten()
+    }
+
+    fn only_reads(&self, op: &QueueOp) -> bool {
+        self.queue.is_read_only(op)
+    }
+}

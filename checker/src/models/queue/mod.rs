@@ -1,0 +1,98 @@
+//! A first-in, first-out queue, with `enqueue` and `dequeue`. A dequeue of null found it empty.
+
+mod lookahead;
+
+use serde_json::Value as Json;
+
+use super::{ModelName, bad_initial};
+use crate::budget::Budget;
+use crate::call::{Call, Decision};
+use crate::error::Error;
+use crate::history::{History, Operation};
+use crate::model::Model;
+use crate::strategy::Strategy;
+use crate::value::{ValueId, Vocabulary};
+
+pub(crate) struct Queue<'h> {
+    vocabulary: Vocabulary<'h>,
+    initial: Vec<ValueId>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum QueueOp {
+    Enqueue(ValueId),
+    Dequeue(ValueId),
+    FindEmpty,
+    /// A dequeue that timed out.
+    DequeueAny,
+}
+
+impl<'h> Queue<'h> {
+    pub(crate) fn new(history: &'h History, initial: Option<&Json>) -> Result<Self, Error> {
+        let mut vocabulary = Vocabulary::new(&history.values);
+        let initial = match initial {
+            None | Some(Json::Null) => Vec::new(),
+            Some(Json::Array(items)) if !items.contains(&Json::Null) => {
+                items.iter().map(|item| vocabulary.id(item)).collect()
+            }
+            Some(other) => return Err(bad_initial(ModelName::Queue, "an array without null, the front first", other)),
+        };
+        Ok(Self { vocabulary, initial })
+    }
+}
+
+impl Model for Queue<'_> {
+    /// The front comes first.
+    type State = Vec<ValueId>;
+    type Op = QueueOp;
+
+    fn initial(&self) -> Vec<ValueId> {
+        self.initial.clone()
+    }
+
+    fn parse(&self, operation: Operation<'_>) -> Result<Option<QueueOp>, String> {
+        Ok(Some(match (operation.f(), operation.result()) {
+            ("enqueue", _) if operation.payload().is_null() => {
+                return Err("null cannot be enqueued, since a dequeue of null means that the queue was empty".into());
+            }
+            ("enqueue", _) => QueueOp::Enqueue(operation.payload().id()),
+            (_, None) => QueueOp::DequeueAny,
+            (_, Some(result)) if result.is_null() => QueueOp::FindEmpty,
+            (_, Some(result)) => QueueOp::Dequeue(result.id()),
+        }))
+    }
+
+    fn step(&self, state: &Vec<ValueId>, op: &QueueOp) -> impl IntoIterator<Item = Vec<ValueId>> {
+        match (*op, state.split_first()) {
+            (QueueOp::Enqueue(element), _) => Some([state, &[element][..]].concat()),
+            (QueueOp::Dequeue(element), Some((&front, rest))) if front == element => Some(rest.to_vec()),
+            (QueueOp::DequeueAny, Some((_, rest))) => Some(rest.to_vec()),
+            (QueueOp::FindEmpty | QueueOp::DequeueAny, None) => Some(Vec::new()),
+            _ => None,
+        }
+    }
+
+    fn is_read_only(&self, op: &QueueOp) -> bool {
+        *op == QueueOp::FindEmpty
+    }
+
+    fn describe(&self, state: &Vec<ValueId>) -> Json {
+        state.iter().map(|&element| self.vocabulary.json(element)).collect()
+    }
+}
+
+impl Strategy for Queue<'_> {
+    fn decide(&self, calls: &[Call<QueueOp>], budget: &mut Budget<'_>) -> Decision {
+        lookahead::decide(self, calls, budget)
+    }
+
+    /// The elements that came out without having gone in.
+    fn guess_initial(&self, calls: &[Call<QueueOp>], _culprit: &Call<QueueOp>) -> Option<Json> {
+        let ops: rustc_hash::FxHashSet<QueueOp> = calls.iter().map(|call| call.op).collect();
+        let strangers = calls.iter().filter_map(|call| match call.op {
+            QueueOp::Dequeue(element) if !ops.contains(&QueueOp::Enqueue(element)) => Some(element),
+            _ => None,
+        });
+        Some(strangers.collect()).filter(|strangers: &Vec<_>| !strangers.is_empty()).map(|guess| self.describe(&guess))
+    }
+}

@@ -1,0 +1,3 @@
+//! The checker as a library user sees it.
+
+mod corpus;
