@@ -1,0 +1,330 @@
+//! Gives meaning to what Jepsen's nemeses write into a history.
+//!
+//! Jepsen logs each action twice: as it is asked for, and once it is done. Only the second entry says which links or
+//! nodes it hit, and only then are they all in place, so that is the one that counts.
+
+use std::collections::HashSet;
+
+use oneway_checker::{Fault, History};
+use oneway_quorum::{Link, NodeId, NodeSet};
+use serde_json::{Map, Value};
+
+use super::timeline::{Builder, LoggedTimeline, Skipped};
+
+/// Actions that only look, or that end a fault whose start is refused already.
+const HARMLESS: [&str; 5] = ["check-offsets", "check-clock-offsets", "reset", "reset-clock", "stop-packet"];
+
+/// The most characters of a value in a message.
+const SHOWN: usize = 80;
+
+/// The partitions, kills and pauses in `history`. What is not understood is listed in `skipped`.
+pub fn timeline_of(history: &History) -> LoggedTimeline {
+    let entries = history.faults();
+    let mut reader = Reader { builder: Builder::default(), functions: entries.iter().map(|entry| &*entry.f).collect() };
+    let mut skipped = Vec::new();
+    let mut rest = entries;
+    while let Some((first, later)) = rest.split_first() {
+        let done =
+            later.first().filter(|next| next.f == first.f && next.process == first.process && !is_outcome(first));
+        rest = &later[usize::from(done.is_some())..];
+        let entry = done.unwrap_or(first);
+        let before = reader.builder.faults.clone();
+        match reader.apply(entry, done.map(|_| &first.value)) {
+            Ok(()) => reader.builder.mark(entry.at.time(), entry.at.position()),
+            Err(cause) => {
+                reader.builder.faults = before;
+                // A log may end between the two entries of its last action.
+                if done.is_some() || !rest.is_empty() || !is_request(first) {
+                    skipped.push(Skipped { line: entry.at.line(), cause });
+                }
+            }
+        }
+    }
+    for operation in history.operations() {
+        // A node that no fault touches still counts. One whose name cannot be used has no fault to lose.
+        let _ = operation.node().map(|node| reader.builder.node(node, operation.invoked().line()));
+    }
+    let moments = || {
+        let operations = history.operations().flat_map(|operation| [Some(operation.invoked()), operation.completed()]);
+        operations.flatten().chain(entries.iter().map(|entry| entry.at))
+    };
+    let end = moments().filter_map(|moment| moment.time()).max();
+    let events = moments().map(|moment| moment.position() + 1).max().unwrap_or(0);
+    LoggedTimeline { skipped, ..reader.builder.finish(end, events) }
+}
+
+/// What a value says by itself, whatever the action is called.
+enum Outcome<'a> {
+    Isolated(&'a Value),
+    /// A grudge inside a string, as older versions wrote it.
+    CutOff(&'a str),
+    Healed,
+    Nothing,
+}
+
+fn outcome(value: &Value) -> Option<Outcome<'_>> {
+    match value {
+        Value::Array(pair) if pair.len() == 2 && pair[0] == "isolated" => Some(Outcome::Isolated(&pair[1])),
+        Value::String(text) => match text.as_str() {
+            "network-healed" | "fully connected" => Some(Outcome::Healed),
+            "no-target" | "not-started" => Some(Outcome::Nothing),
+            text if text.starts_with("nemesis already disrupting") => Some(Outcome::Nothing),
+            text => text.strip_prefix("Cut off").map(Outcome::CutOff),
+        },
+        _ => None,
+    }
+}
+
+/// Whether the entry can only be the second of its pair, as in a log that leaves out the first.
+fn is_outcome(entry: &Fault) -> bool {
+    let by_node = entry.value.as_object();
+    outcome(&entry.value).is_some()
+        || by_node.is_some_and(|results| {
+            Verb::named(&entry.f).is_some() || results.values().any(|it| Verb::reported(it).is_some())
+        })
+}
+
+/// Whether the entry can be the first of a pair that we would understand.
+fn is_request(entry: &Fault) -> bool {
+    let known = matches!(&*entry.f, "start" | "stop" | "start-partition") || Verb::named(&entry.f).is_some();
+    known && !is_outcome(entry)
+}
+
+/// What is done to a node's process.
+#[derive(Clone, Copy)]
+enum Verb {
+    Crash,
+    Restart,
+    Pause,
+    Resume,
+}
+
+impl Verb {
+    /// By the action's name: `kill`, or `kill-storage` where a test has several kinds.
+    fn named(function: &str) -> Option<Self> {
+        match function.split('-').next()? {
+            "kill" => Some(Self::Crash),
+            "pause" => Some(Self::Pause),
+            "resume" => Some(Self::Resume),
+            _ => None,
+        }
+    }
+
+    /// By what a node answered, such as `[:paused "etcd"]`.
+    fn reported(result: &Value) -> Option<Self> {
+        match result.get(0).unwrap_or(result).as_str()? {
+            "killed" | "stopped" | "crashed" => Some(Self::Crash),
+            "started" | "restarted" | "already-running" => Some(Self::Restart),
+            "paused" => Some(Self::Pause),
+            "resumed" => Some(Self::Resume),
+            _ => None,
+        }
+    }
+}
+
+struct Reader<'h> {
+    builder: Builder,
+    /// The names of all actions in the log.
+    functions: HashSet<&'h str>,
+}
+
+impl Reader<'_> {
+    /// `request` is the value of the first entry, if `entry` is a second.
+    fn apply(&mut self, entry: &Fault, request: Option<&Value>) -> Result<(), String> {
+        let line = entry.at.line();
+        match (outcome(&entry.value), &*entry.f, &entry.value) {
+            _ if entry.kind == "fail" || HARMLESS.contains(&&*entry.f) => Ok(()),
+            (Some(Outcome::Nothing), ..) => Ok(()),
+            (Some(Outcome::Isolated(grudge)), ..) | (None, "start-partition", grudge @ Value::Object(_)) => {
+                self.cut(grudge, line)
+            }
+            (Some(Outcome::CutOff(text)), ..) => {
+                let grudge =
+                    oneway_checker::parse_edn(text).map_err(|error| format!("cannot read this partition: {error}"))?;
+                self.cut(&grudge, line)
+            }
+            (Some(Outcome::Healed), ..) | (None, "stop-partition", _) => {
+                self.builder.faults.cut.clear();
+                Ok(())
+            }
+            (None, _, Value::Object(results)) => self.act_on_each(entry, request, results),
+            (None, function, Value::Array(labels)) => {
+                let verb = self.verb(function, request).ok_or_else(|| not_understood(entry))?;
+                labels.iter().try_for_each(|label| self.node(label, line).map(|node| self.act(verb, node)))
+            }
+            _ => Err(not_understood(entry)),
+        }
+    }
+
+    /// A grudge maps each node to those whose packets it drops. Grudges add up until the network is healed.
+    fn cut(&mut self, grudge: &Value, line: u32) -> Result<(), String> {
+        let malformed =
+            || format!("a partition maps each node to the nodes that it does not hear, unlike {}", shown(grudge));
+        if grudge.is_null() {
+            return Ok(());
+        }
+        for (receiver, senders) in grudge.as_object().ok_or_else(malformed)? {
+            let to = self.builder.node(receiver, line)?;
+            if senders.is_null() {
+                continue;
+            }
+            for sender in senders.as_array().ok_or_else(malformed)? {
+                let from = self.node(sender, line)?;
+                if from != to {
+                    self.builder.faults.cut.insert(Link::new(from, to));
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn act_on_each(
+        &mut self,
+        entry: &Fault,
+        request: Option<&Value>,
+        results: &Map<String, Value>,
+    ) -> Result<(), String> {
+        let asked = self.verb(&entry.f, request);
+        for (label, result) in results {
+            let verb = Verb::named(&entry.f).or_else(|| Verb::reported(result)).or(asked);
+            if verb.is_none() && entry.f != "stop" {
+                return Err(not_understood(entry));
+            }
+            let node = self.builder.node(label, entry.at.line())?;
+            // Whatever it answers, the `stop` of `node-start-stopper` undoes its `start`.
+            let faults = &self.builder.faults;
+            let undo = [(faults.crashed, Verb::Restart), (faults.paused, Verb::Resume)];
+            let undo = undo.into_iter().find_map(|(nodes, verb)| nodes.contains(node).then_some(verb));
+            self.act(verb.or(undo).ok_or_else(|| not_understood(entry))?, node);
+        }
+        Ok(())
+    }
+
+    /// `start` starts a process in the combined package, which pairs it with `kill` and asks for `:all`.
+    /// For every other nemesis it starts a fault.
+    fn verb(&self, function: &str, request: Option<&Value>) -> Option<Verb> {
+        let Some(kind) = function.strip_prefix("start") else { return Verb::named(function) };
+        let follows_kill = self.functions.contains(&*format!("kill{kind}"));
+        (follows_kill || kind.is_empty() && request.is_some_and(|nodes| nodes == "all")).then_some(Verb::Restart)
+    }
+
+    fn act(&mut self, verb: Verb, node: NodeId) {
+        let (faults, node) = (&mut self.builder.faults, NodeSet::single(node));
+        match verb {
+            Verb::Crash => faults.crashed = faults.crashed | node,
+            Verb::Restart => faults.crashed = faults.crashed - node,
+            Verb::Pause => faults.paused = faults.paused | node,
+            Verb::Resume => faults.paused = faults.paused - node,
+        }
+        faults.paused = faults.paused - faults.crashed;
+    }
+
+    fn node(&mut self, label: &Value, line: u32) -> Result<NodeId, String> {
+        match label {
+            Value::String(label) => self.builder.node(label, line),
+            Value::Number(label) => self.builder.node(&label.to_string(), line),
+            _ => Err(format!("{} is not the name of a node", shown(label))),
+        }
+    }
+}
+
+fn not_understood(entry: &Fault) -> String {
+    let function = shown(&entry.f.as_str().into());
+    match &entry.value {
+        Value::Null => format!("the fault {function} is not understood: the log does not say what it did"),
+        value => {
+            format!("the fault {function} with {} is not understood as a partition, a kill or a pause", shown(value))
+        }
+    }
+}
+
+fn shown(value: &Value) -> String {
+    let text = value.to_string();
+    text.char_indices().nth(SHOWN).map_or_else(|| text.clone(), |(end, _)| format!("{}...", &text[..end]))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Each action is its function, its request and its outcome.
+    fn timeline(actions: &[(&str, &str, &str)]) -> LoggedTimeline {
+        let entries = actions.iter().flat_map(|&(f, request, outcome)| [(f, request), (f, outcome)]).enumerate();
+        let line =
+            |(time, (f, value))| format!("{{:process :nemesis :type :info :f :{f} :value {value} :time {time}}}\n");
+        timeline_of(&entries.map(line).collect::<String>().parse().unwrap())
+    }
+
+    fn phases(actions: &[(&str, &str, &str)]) -> Vec<String> {
+        let timeline = timeline(actions);
+        assert!(timeline.skipped.is_empty(), "{:?}", timeline.skipped);
+        timeline
+            .phases
+            .iter()
+            .map(|phase| format!("{} {}", phase.time.start, phase.faults.describe(&timeline.labels)))
+            .collect()
+    }
+
+    #[test]
+    fn a_grudge_cuts_the_links_towards_its_holder_and_grudges_add_up() {
+        let found = phases(&[
+            ("start", "nil", r#"[:isolated {"n10" #{"n2"}}]"#),
+            ("start-partition", ":one", r#""Cut off {:n2 #{:n1}}""#),
+            ("stop", "nil", ":network-healed"),
+        ]);
+        assert_eq!(found, ["0 none", "1 cut n2->n10", "3 cut n1->n2 n2->n10", "5 none"]);
+    }
+
+    #[test]
+    fn a_grudge_that_is_asked_for_counts_once_it_is_in_place() {
+        let found = phases(&[("start", r#"{"a" #{"b"}}"#, r#"[:isolated {"a" #{"b"}}]"#)]);
+        assert_eq!(found, ["0 none", "1 cut b->a"]);
+    }
+
+    #[test]
+    fn start_begins_the_fault_of_a_start_stopper() {
+        let found = phases(&[
+            ("start", "nil", r#"{"a" [:paused "db"]}"#),
+            ("start", "nil", r#""nemesis already disrupting [\"a\"]""#),
+            ("stop", "nil", r#"{"a" [:resumed "db"]}"#),
+            ("start", "nil", r#"{:b [:killed "java"]}"#),
+            ("stop", "nil", r#"{:b ""}"#),
+            ("stop", "nil", ":not-started"),
+        ]);
+        assert_eq!(found, ["0 none", "1 pause a", "5 none", "7 crash b", "9 none"]);
+    }
+
+    #[test]
+    fn start_ends_a_kill_of_the_combined_package() {
+        let found = phases(&[
+            ("pause", ":all", r#"{"a" "", "b" ""}"#),
+            ("kill", ":one", r#"{"a" nil}"#),
+            ("start", ":all", r#"{"a" "", "b" ""}"#),
+            ("resume", ":all", r#"{"a" "", "b" ""}"#),
+        ]);
+        assert_eq!(found, ["0 none", "1 pause a b", "3 crash a; pause b", "5 pause b", "7 none"]);
+    }
+
+    #[test]
+    fn other_faults_are_listed_with_their_lines() {
+        let timeline = timeline(&[
+            ("bump-clock", r#"{"a" 500}"#, r#"{"a" 500}"#),
+            ("check-clock-offsets", "nil", "nil"),
+            ("start", "nil", "nil"),
+            ("start-partition", ":one", ":one"),
+            ("start", "nil", r#"[:isolated {"a" #{"b"}, "c" 7}]"#),
+        ]);
+        assert_eq!(timeline.skipped.iter().map(|skipped| skipped.line).collect::<Vec<_>>(), [2, 6, 8, 10]);
+        assert!(!timeline.has_faults());
+    }
+
+    #[test]
+    fn a_history_without_times_has_equal_phases_and_positions() {
+        let text = "0\t:invoke\t:read\tnil\n:nemesis\t:info\t:start\tnil\n:nemesis\t:info\t:start\t[:isolated {:a #{:b}}]\n\
+                    0\t:ok\t:read\tnil\n:nemesis\t:info\t:stop\tnil\n";
+        let timeline = timeline_of(&text.parse().unwrap());
+        assert!(timeline.untimed && timeline.skipped.is_empty());
+        let spans: Vec<_> = timeline.phases.iter().map(|phase| (phase.time.clone(), phase.positions.clone())).collect();
+        assert_eq!(spans, [(0..2_000_000_000, 0..2), (2_000_000_000..4_000_000_000, 2..5)]);
+    }
+}
