@@ -23,7 +23,7 @@ pub use load::BUILT_IN;
 pub use pattern::PatternTable;
 pub use phase::PhaseTable;
 pub use problem::Problem;
-pub use quorums::QuorumsTable;
+pub use quorums::{MAX_QUORUMS, QuorumsTable};
 pub use shape::Shape;
 pub use system::{SystemKind, SystemTable};
 pub use workload::{Workload, WorkloadKind};
