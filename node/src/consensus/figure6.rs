@@ -57,6 +57,7 @@ enum Phase {
 }
 
 /// Consensus on values of type `V` at one node.
+#[derive(Debug)]
 pub(crate) struct Consensus<V> {
     setup: Setup,
     view: View,

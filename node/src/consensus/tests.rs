@@ -8,7 +8,7 @@ use super::figure6::Accepted;
 use super::views::View;
 use super::{Consensus, Message, Record, Slot};
 use crate::protocol::{Outbox, Setup};
-use crate::{Access, Bug, Object};
+use crate::{Access, Bug, Object, sim};
 
 const UNIT: Duration = Duration::from_millis(10);
 
@@ -18,18 +18,7 @@ struct Node {
 }
 
 fn setup() -> Setup {
-    Setup {
-        id: NodeId::new(0),
-        quorums: Quorums::majorities(3),
-        access: Access::Gqs,
-        object: Object::Consensus,
-        cluster: 1,
-        tick: UNIT,
-        view: UNIT,
-        view_cap: Some(UNIT),
-        bug: None,
-        incarnation: 1,
-    }
+    Setup { view: UNIT, view_cap: Some(UNIT), ..sim::setup(Object::Consensus, Access::Gqs, Quorums::majorities(3)) }
 }
 
 impl Node {

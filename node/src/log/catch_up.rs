@@ -27,7 +27,7 @@ const PARTS_ASKED: usize = 32;
 const PARTS_UNASKED: usize = 4;
 
 /// What another node last said of itself.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Debug, Default)]
 struct Peer {
     /// It has come at least this far.
     progress: Progress,
@@ -35,6 +35,7 @@ struct Peer {
     heard: u64,
 }
 
+#[derive(Debug)]
 pub(super) struct CatchUp {
     setup: Setup,
     /// Ticks since this node started.

@@ -21,12 +21,14 @@ use crate::limits::{MAX_PENDING, PATIENCE};
 use crate::operation::{Failure, Operation, Reply, Request, Ticket};
 use crate::protocol::{Serial, Setup};
 
+#[derive(Debug)]
 struct Pending {
     ticket: Ticket,
     deadline: Duration,
     action: Action,
 }
 
+#[derive(Debug)]
 enum Action {
     Read(Json),
     Change(Command),
@@ -69,6 +71,7 @@ impl Action {
     }
 }
 
+#[derive(Debug)]
 pub(super) struct Clients {
     id: NodeId,
     object: Object,

@@ -7,7 +7,7 @@ use oneway_quorum::NodeId;
 use super::command::{Batch, Parcel, Room};
 use super::store::Store;
 
-#[derive(Default)]
+#[derive(Debug, Default)]
 pub(super) struct Inbox {
     parcels: BTreeMap<NodeId, Parcel>,
 }

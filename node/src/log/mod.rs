@@ -17,6 +17,8 @@ mod message;
 mod replica;
 mod store;
 mod table;
+#[cfg(test)]
+mod tests;
 mod transfer;
 
 pub(crate) use replica::Log;

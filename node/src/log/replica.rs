@@ -19,6 +19,7 @@ use crate::protocol::{Protocol, Setup};
 /// The most messages kept for slots that this node has yet to reach.
 const MAX_EARLY: usize = 64;
 
+#[derive(Debug)]
 pub(crate) struct Log {
     bug: Option<Bug>,
     consensus: Consensus<Batch>,

@@ -45,7 +45,7 @@ impl Part {
 
 /// The parts that have arrived. They are kept aside until none is missing, since a store must always be
 /// the outcome of some prefix of the log.
-#[derive(Default)]
+#[derive(Debug, Default)]
 pub(super) struct Assembly {
     /// The newest state that a part was cut from.
     pub goal: Progress,
