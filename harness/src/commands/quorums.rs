@@ -207,7 +207,7 @@ impl Analysis<'_> {
         let stopping = self.stopping(|pattern| quorums.request_response_live_set(pattern));
         let answer = match &self.request_response_conflict {
             Some(conflict) => format!(
-                "cannot cope, whatever their quorums.\nUnder {}, any groups that could serve include two that share no node.",
+                "cannot cope, whatever their quorums.\nPick any connected group under each of {}: two of them share no node.",
                 abridged(&self.named(conflict), ", ")
             ),
             None if stopping.is_empty() && self.is_valid() => "can cope with these quorums.".to_owned(),

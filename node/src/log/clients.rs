@@ -5,7 +5,7 @@
 //!
 //! A read adds no command. It waits for a parcel that was made after it arrived, and is then answered from
 //! the store, which by then holds all that was decided before. A `propose` waits too, even if the node
-//! knows the decision, so that an answer always shows that the node is in the live set.
+//! knows the decision, so that a node that is cut off never answers from memory.
 
 use std::collections::VecDeque;
 use std::time::Duration;
