@@ -16,6 +16,7 @@ mod plan;
 mod record;
 mod replay;
 mod report;
+mod review;
 mod runner;
 mod scenario;
 mod shell;

@@ -1,1 +1,122 @@
-//! The workings of campaigns.
+//! Campaigns: many seeds of many scenarios, side by side, in one folder that can be resumed and merged.
+//!
+//! `manifest.rs` says which runs belong to a campaign, and `agenda.rs` picks the next. A sweep shares
+//! `shelf.rs` (the folder), `pool.rs` (runs side by side) and `shard.rs`.
+
+mod agenda;
+mod junit;
+mod manifest;
+mod markdown;
+mod pool;
+mod results;
+mod shard;
+pub mod shelf;
+
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use indicatif::ProgressBar;
+
+pub use agenda::MAX_ERRORS_IN_A_ROW;
+pub use manifest::Manifest;
+pub use pool::{Agenda, MAX_JOBS, work_through};
+pub use results::CampaignResults;
+pub use shard::Shard;
+pub use shelf::Shelf;
+
+use crate::plan::{self, Plan};
+use crate::scenario::{MAX_SEED, Scenario};
+use crate::status::{Failure, Status};
+use crate::time_span::TimeSpan;
+use crate::{console, folder, interrupt};
+use agenda::CampaignAgenda;
+use results::{COULD_NOT_RUN, outcome};
+
+/// The most seeds of one scenario in one campaign.
+pub const MAX_RUNS: u64 = 1_000_000;
+
+/// Shards cannot agree on a random seed, so without one they all take this.
+pub const AGREED_SEED: u64 = 1;
+
+pub struct Options {
+    /// How many seeds each scenario gets. By default one, or as many as `time` allows.
+    pub runs: Option<u64>,
+    /// No run starts after this long.
+    pub time: Option<TimeSpan>,
+    pub jobs: u64,
+    pub shard: Option<Shard>,
+    pub fail_fast: bool,
+}
+
+impl Options {
+    fn most_runs(&self) -> u64 {
+        self.runs.unwrap_or(if self.time.is_some() { MAX_RUNS } else { 1 })
+    }
+}
+
+/// Runs or resumes the campaign, and writes its index. Returns its folder, its results and its exit status.
+pub fn run(
+    scenarios: &[Scenario],
+    options: &Options,
+    out: Option<&Path>,
+) -> Result<(PathBuf, CampaignResults, Status), Failure> {
+    let manifest = manifest(scenarios, options, out)?;
+    let name = if let [only] = scenarios { only.name() } else { "campaign" };
+    let shelf = Shelf::claim(&folder::out_or_default(out, name)?, Manifest::FILE)?;
+    let manifest_file = shelf.path.join(Manifest::FILE);
+    if let Some(stored) = shelf::read_manifest::<Manifest>(&manifest_file)? {
+        let other_shard = (stored.shard != manifest.shard).then_some("another shard");
+        if let Some(difference) = stored.difference(&manifest).or(other_shard) {
+            return Err(shelf.holds_another("campaign", difference));
+        }
+    }
+    let mut agenda = CampaignAgenda::new(scenarios, &manifest, options, &shelf)?;
+    shelf::write_json(&manifest_file, &manifest)?;
+    let worked = work_through(&mut agenda, options.jobs);
+    let status = agenda.status;
+    drop(agenda);
+    let results = manifest.results(shelf.stored_runs()?);
+    worked.and(results.write(&shelf.path))?;
+    if interrupt::requested() && !results.missing.is_empty() {
+        advise_resuming(&shelf.path);
+    }
+    let status = status.worst(results.status());
+    Ok((shelf.path, results, status))
+}
+
+/// Also makes sure that each scenario can be planned, before anything is written.
+fn manifest(scenarios: &[Scenario], options: &Options, out: Option<&Path>) -> Result<Manifest, Failure> {
+    let stored = out.map(|out| shelf::read_manifest::<Manifest>(&out.join(Manifest::FILE))).transpose()?.flatten();
+    let seed = match (stored, options.shard) {
+        (Some(stored), _) => stored.seed,
+        (None, Some(_)) => AGREED_SEED,
+        (None, None) => plan::random_seed(),
+    };
+    let runs = options.time.is_none().then(|| options.most_runs());
+    let manifest = Manifest::new(scenarios, seed, runs, options.shard.unwrap_or(Shard::WHOLE));
+    for (scenario, entry) in scenarios.iter().zip(&manifest.scenarios) {
+        if entry.first_seed > MAX_SEED - (options.most_runs() - 1) {
+            let first = entry.first_seed;
+            return Err(Failure::bad_input(format!(
+                "the seeds from {first} on would pass the largest, {MAX_SEED}; start lower"
+            )));
+        }
+        Plan::new(scenario, entry.first_seed)?;
+    }
+    Ok(manifest)
+}
+
+pub fn advise_resuming(folder: &Path) {
+    let folder = folder.to_string_lossy();
+    console::note(format!(
+        "stopped early; the same command with `--out {}` goes on from here",
+        crate::shell::quote(&folder)
+    ));
+}
+
+/// A progress bar whose clock goes on between steps, which are seconds apart.
+pub fn ticking_bar(title: &'static str, steps: u64) -> ProgressBar {
+    let bar = console::progress(steps).with_prefix(title);
+    bar.enable_steady_tick(Duration::from_millis(500));
+    bar
+}

@@ -3,7 +3,7 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{AvailabilityTable, PatternTable, PhaseTable, QuorumsTable, SystemTable, Workload};
+use super::{AvailabilityTable, PatternTable, PhaseTable, QuorumsTable, RandomTable, SystemTable, Workload};
 use crate::verdict::Verdict;
 
 /// A oneway scenario: a system, a workload, and the faults to put it through.
@@ -34,6 +34,8 @@ pub struct ScenarioFile {
     pub quorums: Option<QuorumsTable>,
     #[serde(default)]
     pub availability: AvailabilityTable,
+    /// A schedule that the seed draws, in place of phases.
+    pub random: Option<RandomTable>,
     /// The fail-prone system.
     #[serde(default, rename = "pattern", skip_serializing_if = "Vec::is_empty")]
     pub patterns: Vec<PatternTable>,

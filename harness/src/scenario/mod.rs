@@ -8,12 +8,14 @@ mod pattern;
 mod phase;
 mod problem;
 mod quorums;
+mod random;
 mod shape;
 mod system;
 mod target;
 mod workload;
 
 use std::collections::HashMap;
+use std::time::Duration;
 
 use oneway_quorum::{MAX_NODES, NodeId, Quorums};
 
@@ -24,6 +26,7 @@ pub use pattern::PatternTable;
 pub use phase::PhaseTable;
 pub use problem::Problem;
 pub use quorums::{MAX_QUORUMS, QuorumsTable};
+pub use random::{FaultKind, RandomTable};
 pub use shape::Shape;
 pub use system::{SystemKind, SystemTable};
 pub use workload::{Workload, WorkloadKind};
@@ -62,6 +65,9 @@ impl Scenario {
         let mut scenario = Self { file, names, declared, patterns: HashMap::new() };
         scenario.patterns = scenario.check_patterns()?;
         scenario.check_phases()?;
+        if let Some(random) = &scenario.file.random {
+            random.check(&scenario).map_err(|problem| problem.under("random"))?;
+        }
         Ok(scenario)
     }
 
@@ -83,6 +89,11 @@ impl Scenario {
 
     pub fn availability(&self) -> Availability {
         Availability::of(&self.file)
+    }
+
+    /// A phase long enough for the clients to outwait the phase before it, and then to be patient twice.
+    pub fn judgeable_length(&self) -> Duration {
+        self.file.workload.timeout.0 + self.availability().patience * 2
     }
 
     /// The pattern of one of this scenario's phases, unless it is healthy.

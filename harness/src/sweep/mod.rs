@@ -1,1 +1,68 @@
-//! The workings of sweeps.
+//! Sweeps: one system under every pattern of cut links, with who served set beside who could have.
+//!
+//! `manifest.rs` chooses the patterns, `agenda.rs` deals them into runs, `batch.rs` plans and reads
+//! one such run, and `tally.rs` adds the runs up.
+
+mod agenda;
+mod batch;
+mod manifest;
+mod results;
+mod table;
+mod tally;
+
+use std::path::{Path, PathBuf};
+
+pub use manifest::{MAX_SWEPT, Manifest};
+pub use results::{PatternResult, Score, SweepResults};
+pub use table::print;
+pub use tally::Tally;
+
+use crate::campaign::{self, AGREED_SEED, Shard, Shelf, shelf};
+use crate::scenario::Scenario;
+use crate::status::Failure;
+use crate::{folder, report};
+use agenda::SweepAgenda;
+
+pub struct Options {
+    pub labelled: bool,
+    pub crashes: usize,
+    /// How many of the patterns to run. By default, all.
+    pub sample: Option<u64>,
+    pub shard: Shard,
+    pub jobs: u64,
+}
+
+/// Runs or resumes the sweep, and writes its results and index. Returns its folder and those results.
+pub fn run(scenario: &Scenario, options: &Options, out: Option<&Path>) -> Result<(PathBuf, SweepResults), Failure> {
+    let (manifest, patterns) = Manifest::new(scenario, scenario.file().seed.unwrap_or(AGREED_SEED), options)?;
+    let mut tally = Tally::new(&manifest)?;
+    let shelf = Shelf::claim(&folder::out_or_default(out, &format!("sweep-{}", scenario.name()))?, Manifest::FILE)?;
+    let manifest_file = shelf.path.join(Manifest::FILE);
+    match shelf::read_manifest::<Manifest>(&manifest_file)? {
+        None => shelf::write_json(&manifest_file, &manifest)?,
+        Some(stored) => {
+            let other_shard = (stored.shard != manifest.shard).then_some("another shard");
+            if let Some(difference) = stored.difference(&manifest).or(other_shard) {
+                return Err(shelf.holds_another("sweep", difference));
+            }
+        }
+    }
+    for (name, results) in shelf.stored_runs()? {
+        tally.add(&name, &results);
+    }
+    let mut agenda = SweepAgenda::new(&manifest, &patterns, options.jobs, &shelf, &mut tally)?;
+    let worked = campaign::work_through(&mut agenda, options.jobs);
+    drop(agenda);
+    let results = tally.results();
+    worked.and(write(&results, &shelf.path))?;
+    if !results.missing.is_empty() {
+        campaign::advise_resuming(&shelf.path);
+    }
+    Ok((shelf.path, results))
+}
+
+/// Writes the results and the index of one sweep into `folder`.
+pub fn write(results: &SweepResults, folder: &Path) -> Result<(), Failure> {
+    shelf::write_json(&folder.join(folder::RESULTS), results)?;
+    report::write_sweeps(&[(results.scenario.clone(), results)], &folder.join(shelf::INDEX))
+}

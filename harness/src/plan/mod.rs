@@ -1,5 +1,10 @@
 //! From a scenario and a seed to the scenario as run. It is pure: the same two give the same plan.
 
+mod random;
+mod random_faults;
+#[cfg(test)]
+mod tests;
+
 use std::collections::HashSet;
 use std::path::Path;
 use std::time::Duration;
@@ -48,11 +53,15 @@ impl Plan {
         file.seed = Some(seed);
         file.quorums.get_or_insert_with(|| QuorumsTable::new(&quorums, scenario.names()));
         file.system.fill_defaults(file.workload.kind);
-        let mut rng = Rng::with_seed(seed);
+        file.random = None;
         if file.phases.is_empty() {
-            add_default_phases(scenario, &mut file, &mut rng);
+            let availability = scenario.availability();
+            file = with_schedule(
+                &Self { scenario: scenario.clone(), seed, quorums: quorums.clone(), availability },
+                file,
+            )?;
         } else {
-            pick_instances(scenario, &mut file, &mut rng);
+            pick_instances(scenario, &mut file, &mut Rng::with_seed(seed));
         }
         let availability = Availability::of(&file);
         file.availability = availability.to_table();
@@ -82,15 +91,36 @@ impl Plan {
     }
 }
 
-/// A phase long enough for the clients to outwait the phase before it, and then to be patient twice.
+/// A phase in which availability can be judged.
 pub fn default_phase_length(scenario: &Scenario) -> TimeSpan {
-    let length = scenario.file().workload.timeout.0 + scenario.availability().patience * 2;
+    let length = scenario.judgeable_length();
     TimeSpan(if scenario.file().system.is_built_in() { length } else { length.max(OUTSIDE_PHASE) })
 }
 
+/// `file` with the random or the default schedule of `draft`, a plan whose scenario lists no phases.
+fn with_schedule(draft: &Plan, file: ScenarioFile) -> Result<ScenarioFile, Failure> {
+    let table = draft.scenario.file().random.as_ref();
+    let asked = table.and_then(|table| table.duration);
+    let mut length = asked.unwrap_or_else(|| default_phase_length(&draft.scenario));
+    loop {
+        let (mut file, mut rng) = (file.clone(), Rng::with_seed(draft.seed));
+        match table {
+            Some(table) => random::add_phases(draft, table, length, &mut file, &mut rng),
+            None => add_default_phases(&draft.scenario, length, &mut file, &mut rng),
+        }
+        // Views without a cap grow with the run, and the patience with them. They grow only as its
+        // square root, so longer phases catch up.
+        let scheduled = Scenario::new(file)?;
+        let needed = scheduled.judgeable_length();
+        if asked.is_some() || needed <= length.0 {
+            return Ok(scheduled.file().clone());
+        }
+        length = TimeSpan(needed);
+    }
+}
+
 /// A healthy phase, each pattern, and a healthy phase.
-fn add_default_phases(scenario: &Scenario, file: &mut ScenarioFile, rng: &mut Rng) {
-    let length = default_phase_length(scenario);
+fn add_default_phases(scenario: &Scenario, length: TimeSpan, file: &mut ScenarioFile, rng: &mut Rng) {
     let mut names = vec![None];
     let mut known = pattern_names(file);
     for pattern in &scenario.file().patterns {
