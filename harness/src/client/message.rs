@@ -8,14 +8,15 @@ use serde_json::Value;
 
 use super::{Action, Outcome, Request};
 
-const KEY_DOES_NOT_EXIST: i64 = 20;
-const PRECONDITION_FAILED: i64 = 22;
+pub const NOT_SUPPORTED: i64 = 10;
+pub const TEMPORARILY_UNAVAILABLE: i64 = 11;
+pub const MALFORMED_REQUEST: i64 = 12;
+pub const KEY_DOES_NOT_EXIST: i64 = 20;
+pub const PRECONDITION_FAILED: i64 = 22;
 
 /// The codes that promise that nothing happened. Every other code, known or not, leaves it open.
-const DEFINITE: [i64; 9] = [1, 10, 11, 12, 14, KEY_DOES_NOT_EXIST, 21, PRECONDITION_FAILED, 30];
-
-/// Error texts go into the history, so a long one is cut.
-const LONGEST_TEXT: usize = 200;
+const DEFINITE: [i64; 9] =
+    [1, NOT_SUPPORTED, TEMPORARILY_UNAVAILABLE, MALFORMED_REQUEST, 14, KEY_DOES_NOT_EXIST, 21, PRECONDITION_FAILED, 30];
 
 /// Appends the line that asks for `request`.
 pub fn encode(line: &mut Vec<u8>, id: u64, Request { key, action }: Request) {
@@ -67,15 +68,13 @@ impl Reply<'_> {
 
     fn error(self, action: Action) -> Result<Outcome, String> {
         let code = self.code.ok_or("sent an `error` without a `code`")?;
-        let describe = || match self.text.as_ref().and_then(Value::as_str) {
-            Some(text) => format!("error {code}: {}", &text[..text.floor_char_boundary(LONGEST_TEXT)]).into(),
-            None => format!("error {code}").into(),
-        };
         Ok(match (code, action) {
             (KEY_DOES_NOT_EXIST, Action::Read) => Outcome::Ok(Value::Null),
             (KEY_DOES_NOT_EXIST | PRECONDITION_FAILED, Action::Cas { .. }) => Outcome::Mismatch,
-            _ if DEFINITE.contains(&code) => Outcome::Fail(describe()),
-            _ => Outcome::Info(describe()),
+            _ => {
+                let text = self.text.as_ref().and_then(Value::as_str).map(|text| format!(": {text}"));
+                Outcome::error(&format!("error {code}{}", text.unwrap_or_default()), DEFINITE.contains(&code))
+            }
         })
     }
 }

@@ -1,6 +1,7 @@
 //! The clients of a run: each is pinned to a node, and has one operation open at a time.
 
 use std::cell::RefCell;
+use std::io;
 use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Duration;
@@ -12,10 +13,10 @@ use tokio::time::{self, Instant};
 use super::generator::Generator;
 use super::history::{Call, HistoryWriter};
 use super::stage::Stage;
-use crate::client::{Client, Outcome};
+use super::warm_up;
+use crate::client::{Client, Endpoint, Outcome, Request};
 use crate::plan::Plan;
 use crate::status::Failure;
-use crate::system::System;
 
 /// How often the history goes to its file, and the thread checks that it is being run.
 const PULSE: Duration = Duration::from_millis(10);
@@ -27,14 +28,14 @@ const CATCH_UP: Duration = Duration::from_millis(10);
 const LAST_CALL: Duration = Duration::from_millis(100);
 
 /// Runs every client on the calling thread, until the stage says stop.
-pub fn run(plan: &Plan, system: &System, stage: &Arc<Stage>, history: HistoryWriter) -> Result<(), Failure> {
-    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
-    let runtime = runtime.map_err(|error| Failure::cannot_run(format!("cannot start the clients: {error}")))?;
+pub fn run(plan: &Plan, endpoints: Vec<Endpoint>, stage: &Arc<Stage>, history: HistoryWriter) -> Result<(), Failure> {
+    let cannot_start = |error| Failure::cannot_run(format!("cannot start the clients: {error}"));
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().map_err(cannot_start)?;
     let history = Rc::new(RefCell::new(history));
     LocalSet::new().block_on(&runtime, async {
         let mut workers = JoinSet::new();
-        for worker in Worker::all(plan, system, stage, &history) {
-            workers.spawn_local(worker.work());
+        for worker in Worker::all(plan, endpoints, stage, &history).map_err(cannot_start)? {
+            workers.spawn_local(worker.work(warm_up::request(plan)));
         }
         let mut cue = stage.cue.subscribe();
         let finish = async {
@@ -74,13 +75,19 @@ struct Worker {
 }
 
 impl Worker {
-    fn all(plan: &Plan, system: &System, stage: &Arc<Stage>, history: &Rc<RefCell<HistoryWriter>>) -> Vec<Self> {
+    fn all(
+        plan: &Plan,
+        endpoints: Vec<Endpoint>,
+        stage: &Arc<Stage>,
+        history: &Rc<RefCell<HistoryWriter>>,
+    ) -> io::Result<Vec<Self>> {
         let (names, workload) = (plan.scenario.names(), &plan.file().workload);
         let stride = (names.count() * workload.clients) as u64;
-        let clients = names.all().iter().flat_map(|node| {
-            let notes = stage.notes.about(format!("node {}", names.name(node)));
-            system.clients(node, workload.clients, &notes).into_iter().map(move |client| (node, client))
-        });
+        let mut clients = Vec::new();
+        for (node, endpoint) in names.all().iter().zip(endpoints) {
+            let own = endpoint.clients(workload.clients, names.name(node), &stage.notes)?;
+            clients.extend(own.into_iter().map(|client| (node, client)));
+        }
         let worker = |(process, ((node, client), generator))| Self {
             client,
             generator,
@@ -92,10 +99,13 @@ impl Worker {
             history: Rc::clone(history),
             open: None,
         };
-        (0..).zip(clients.zip(Generator::all(workload, plan.seed, stride))).map(worker).collect()
+        Ok((0..).zip(clients.into_iter().zip(Generator::all(workload, plan.seed, stride))).map(worker).collect())
     }
 
-    async fn work(mut self) {
+    async fn work(mut self, warm_up: Option<Request>) {
+        if let Some(request) = warm_up {
+            warm_up::warm(&mut self.client, self.process as usize, request, &self.stage).await;
+        }
         let mut cues = self.stage.cue.subscribe();
         let mut due = Instant::now();
         loop {

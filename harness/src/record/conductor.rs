@@ -6,13 +6,14 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use oneway_nemesis::{Counters, Sandbox};
-use oneway_quorum::{Link, NodeSet};
+use oneway_quorum::{Link, NodeId, NodeSet};
 
 use super::clients;
 use super::cluster::Cluster;
 use super::history::HistoryWriter;
 use super::launch::{Message, Progress};
 use super::stage::{Cue, STALL, Stage};
+use super::warm_up::WarmUp;
 use crate::faults::Faults;
 use crate::folder::{self, Ending, Event, FaultLog, FaultRecord, LinkCounts, RunFolder};
 use crate::names::Names;
@@ -47,14 +48,10 @@ fn record(sandbox: &Sandbox, folder: &RunFolder) -> Result<Ending, Failure> {
     let mut reporter = Reporter::default();
     let mut end = 0;
     let ending = ending_of(Cluster::start(sandbox, folder).and_then(|mut cluster| {
-        let keep_waiting = || {
-            reporter.report(Progress::default);
-            !interrupt::requested()
-        };
-        if !cluster.await_ready(keep_waiting)? {
+        if !cluster.await_ready(|| reporter.keep_waiting(Progress::default))? {
             return Ok(Ending::Interrupted);
         }
-        let stage = Arc::new(Stage::new(cluster.start_clock(), names.count(), cluster.notes.clone()));
+        let stage = Arc::new(Stage::new(names.count(), cluster.notes.clone()));
         let conductor = Conductor { plan, cluster, stage: Arc::clone(&stage), log: &mut log, reporter, due: 0 };
         let ending = conductor.conduct(history);
         end = stage.now();
@@ -77,6 +74,12 @@ impl Reporter {
             console::json(&Message::Progress(progress()));
         }
     }
+
+    /// Whether no Ctrl-C has come. It reports too, since the parent passes Ctrl-C on when it hears from us.
+    fn keep_waiting(&mut self, progress: impl FnOnce() -> Progress) -> bool {
+        self.report(progress);
+        !interrupt::requested()
+    }
 }
 
 struct Conductor<'a> {
@@ -92,13 +95,14 @@ struct Conductor<'a> {
 
 impl Conductor<'_> {
     fn conduct(mut self, history: HistoryWriter) -> Result<Ending, Failure> {
-        let (plan, system, stage) = (self.plan, Arc::clone(&self.cluster.system), Arc::clone(&self.stage));
+        let (plan, endpoints, stage) = (self.plan, self.cluster.endpoints()?, Arc::clone(&self.stage));
+        let warm_up = WarmUp::begin(plan, &stage);
         let ending = std::thread::scope(|scope| {
             scope.spawn(|| {
-                let failure = clients::run(plan, &system, &stage, history).err();
+                let failure = clients::run(plan, endpoints, &stage, history).err();
                 stage.observed().failure = failure;
             });
-            let ending = self.run_phases();
+            let ending = self.warm_up(warm_up).and_then(|()| self.run_phases());
             stage.cue.send_modify(|cue| cue.stop = true);
             ending
         });
@@ -106,42 +110,65 @@ impl Conductor<'_> {
         ending.and_then(|ending| logged.map(|()| ending))
     }
 
+    /// Waits for the warm-up to end, or for Ctrl-C, and starts the clock.
+    fn warm_up(&mut self, mut warm_up: WarmUp<'_>) -> Result<(), Failure> {
+        while !warm_up.is_over(&self.stage) && self.reporter.keep_waiting(Progress::default) {
+            self.cluster.check("failed to start")?;
+            self.stage.observed().failure.take().map_or(Ok(()), Err)?;
+            std::thread::sleep(POLL);
+        }
+        warm_up.finish(&self.stage);
+        self.stage.start_clock(self.cluster.start_clock());
+        Ok(())
+    }
+
     fn run_phases(&mut self) -> Result<Ending, Failure> {
         for (index, phase) in self.plan.file().phases.iter().enumerate() {
-            let (start, faults) = self.start_phase(index, phase)?;
+            if interrupt::requested() {
+                break;
+            }
+            let Some((faults, leader)) = self.resolve(index, phase)? else { return Ok(Ending::Interrupted) };
+            let start = self.start_phase(index, phase, &faults, leader)?;
             let before = self.cluster.counters()?;
             let held = self.hold(index, phase, start, &faults);
             let end = self.stage.now();
             let counts = link_counts(&faults, &before, &self.cluster.counters()?, self.plan.scenario.names());
             let logged = self.log.append(end, Event::End { phase: index, counts });
             held.and(logged)?;
-            if interrupt::requested() {
-                return Ok(Ending::Interrupted);
-            }
         }
-        Ok(Ending::Finished)
+        Ok(if interrupt::requested() { Ending::Interrupted } else { Ending::Finished })
     }
 
-    fn start_phase(&mut self, index: usize, phase: &PhaseTable) -> Result<(u64, Faults), Failure> {
+    /// The faults of `phase`, and the leader if they depend on one. None after Ctrl-C.
+    fn resolve(&mut self, index: usize, phase: &PhaseTable) -> Result<Option<(Faults, Option<NodeId>)>, Failure> {
         let scenario = &self.plan.scenario;
-        let names = scenario.names();
+        let Some(pattern) = scenario.pattern_of(phase) else { return Ok(Some((Faults::default(), None))) };
+        if let Some(faults) = scenario.fixed_faults(pattern) {
+            return Ok(Some((faults, None)));
+        }
+        let progress = || self.stage.progress(index);
+        let Some(leader) = self.cluster.leader(|| self.reporter.keep_waiting(progress))? else { return Ok(None) };
+        Ok(Some((scenario.faults(pattern, leader)?, Some(leader))))
+    }
+
+    /// Applies `faults`, and returns when the phase started.
+    fn start_phase(
+        &mut self,
+        index: usize,
+        phase: &PhaseTable,
+        faults: &Faults,
+        leader: Option<NodeId>,
+    ) -> Result<u64, Failure> {
+        let names = self.plan.scenario.names();
         let (clients, writers) = (phase.clients(names), phase.writers(names));
         // While the faults change, clients do only what both phases allow.
         self.stage.cue.send_modify(|cue| (cue.clients, cue.writers) = (cue.clients & clients, cue.writers & writers));
-        let (faults, leader) = match scenario.pattern_of(phase).map(|pattern| (pattern, scenario.fixed_faults(pattern)))
-        {
-            None => (Faults::default(), None),
-            Some((_, Some(faults))) => (faults, None),
-            Some((pattern, None)) => {
-                let leader = self.cluster.system.leader()?;
-                (scenario.faults(pattern, leader)?, Some(names.name(leader).to_owned()))
-            }
-        };
         self.cluster.apply(faults.clone())?;
         // The time is read under the cue's lock, so every operation invoked in the phase has seen this cue.
         self.stage.cue.send_modify(|cue| *cue = Cue { since: self.stage.now(), clients, writers, stop: false });
         let start = self.stage.cue.borrow().since;
-        let record = FaultRecord::new(&faults, names);
+        let record = FaultRecord::new(faults, names);
+        let leader = leader.map(|leader| names.name(leader).to_owned());
         self.log
             .append(start, Event::Start { phase: index, pattern: phase.pattern.clone(), leader, faults: record })?;
         // A phase that starts very late keeps its length rather than its offset.
@@ -149,7 +176,7 @@ impl Conductor<'_> {
             self.due = start;
         }
         self.due += nanos(phase.duration.0);
-        Ok((start, faults))
+        Ok(start)
     }
 
     /// Keeps the phase going until it is over, or until Ctrl-C.
@@ -167,7 +194,7 @@ impl Conductor<'_> {
             }
             self.cluster.check("died unasked")?;
             self.log_observations()?;
-            self.reporter.report(|| Progress { phase: Some(index), time: now, ok: self.stage.observed().ok });
+            self.reporter.report(|| self.stage.progress(index));
             if phase.until_served.is_some_and(|least| elapsed >= least.0) && self.have_served(awaited, start) {
                 self.due = now;
             }

@@ -11,6 +11,7 @@ mod history;
 mod launch;
 mod notes;
 mod stage;
+mod warm_up;
 
 pub use cluster::Cluster;
 pub use conductor::record_inside;

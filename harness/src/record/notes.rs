@@ -20,7 +20,15 @@ struct Book {
 }
 
 impl Notes {
-    pub fn about(&self, subject: String) -> Self {
+    pub fn about_node(&self, name: &str) -> Self {
+        self.about(format!("node {name}"))
+    }
+
+    pub fn about_driver(&self, node: &str) -> Self {
+        self.about(format!("the driver of node {node}"))
+    }
+
+    fn about(&self, subject: String) -> Self {
         Self { subject, book: Arc::clone(&self.book) }
     }
 

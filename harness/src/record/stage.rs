@@ -1,13 +1,14 @@
 //! What the conductor and the clients share: the clock, cues one way, and observations the other.
 
 use std::ops::Range;
-use std::sync::{Mutex, MutexGuard};
+use std::sync::{Mutex, MutexGuard, OnceLock};
 use std::time::{Duration, Instant};
 
 use oneway_quorum::NodeSet;
 use tokio::sync::watch;
 
-use super::Notes;
+use super::warm_up::Cold;
+use super::{Notes, Progress};
 use crate::status::Failure;
 use crate::time_span::nanos;
 
@@ -30,6 +31,8 @@ pub struct Observed {
     pub ok: u64,
     /// By node, when the latest-invoked of its successful operations was invoked.
     pub last_success: Vec<Option<u64>>,
+    /// By client, during the warm-up.
+    pub cold: Vec<Cold>,
     /// Stalls that are not yet logged.
     pub stalls: Vec<Range<u64>>,
     /// Why the clients cannot go on.
@@ -37,21 +40,30 @@ pub struct Observed {
 }
 
 pub struct Stage {
-    origin: Instant,
+    /// Unset during the warm-up.
+    origin: OnceLock<Instant>,
     pub cue: watch::Sender<Cue>,
     pub notes: Notes,
     observed: Mutex<Observed>,
 }
 
 impl Stage {
-    pub fn new(origin: Instant, nodes: usize, notes: Notes) -> Self {
+    pub fn new(nodes: usize, notes: Notes) -> Self {
         let observed = Mutex::new(Observed { last_success: vec![None; nodes], ..Observed::default() });
-        Self { origin, cue: watch::Sender::default(), notes, observed }
+        Self { origin: OnceLock::new(), cue: watch::Sender::default(), notes, observed }
+    }
+
+    pub fn start_clock(&self, origin: Instant) {
+        self.origin.get_or_init(|| origin);
     }
 
     /// Nanoseconds since the start of the run.
     pub fn now(&self) -> u64 {
-        nanos(self.origin.elapsed())
+        self.origin.get().map_or(0, |origin| nanos(origin.elapsed()))
+    }
+
+    pub fn progress(&self, phase: usize) -> Progress {
+        Progress { phase: Some(phase), time: self.now(), ok: self.observed().ok }
     }
 
     pub fn observed(&self) -> MutexGuard<'_, Observed> {

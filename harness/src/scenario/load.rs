@@ -48,7 +48,10 @@ impl Scenario {
         })?;
         check_format(file.format).map_err(located)?;
         file.name = file.name.or_else(|| Some(path.file_stem()?.to_string_lossy().into_owned()));
-        Self::new(file).map_err(located)
+        file.system.anchor(path).map_err(located)?;
+        let scenario = Self::new(file).map_err(located)?;
+        scenario.check_system_fits().map_err(located)?;
+        Ok(scenario)
     }
 }
 

@@ -28,7 +28,7 @@ pub use problem::Problem;
 pub use quorums::{MAX_QUORUMS, QuorumsTable};
 pub use random::{FaultKind, RandomTable};
 pub use shape::Shape;
-pub use system::{SystemKind, SystemTable};
+pub use system::{ClientKind, Placeholders, Reads, SystemKind, SystemTable};
 pub use workload::{Workload, WorkloadKind};
 
 use crate::faults::Faults;

@@ -34,9 +34,14 @@ impl Problem {
         if let Ok(root) = DeTable::parse(text) {
             let root = DeValue::Table(root.into_inner());
             let mut value = &root;
+            let mut key = String::new();
             for step in self.place.split('.') {
-                let Some(child) = value.get(step).or_else(|| value.get(step.parse::<usize>().ok()?)) else { break };
-                (span, value) = (child.span(), child.get_ref());
+                key.push_str(step);
+                match value.get(key.as_str()).or_else(|| value.get(key.parse::<usize>().ok()?)) {
+                    Some(child) => (span, value, key) = (child.span(), child.get_ref(), String::new()),
+                    // The key may go on, as the name of a file does.
+                    None => key.push('.'),
+                }
             }
         }
         snippet(path, text, span, &self.message)

@@ -1,4 +1,4 @@
-//! The `[system]` table: what is under test.
+//! The settings of the built-in nodes.
 
 use std::time::Duration;
 
@@ -6,42 +6,14 @@ use oneway_node::Access;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::WorkloadKind;
-use super::problem::{Problem, require_within};
+use super::{SystemKind, SystemTable};
+use crate::scenario::WorkloadKind;
+use crate::scenario::problem::{Problem, require_within};
 use crate::time_span::TimeSpan;
 
 const DEFAULT_TICK: TimeSpan = TimeSpan::millis(5);
 const DEFAULT_VIEW: TimeSpan = TimeSpan::millis(10);
 const DEFAULT_VIEW_CAP: TimeSpan = TimeSpan::millis(100);
-
-/// What is under test.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(default, deny_unknown_fields)]
-pub struct SystemTable {
-    pub kind: SystemKind,
-    /// Keep the nodes' data folders on disk, in the run folder. By default they are in memory.
-    pub keep_data: bool,
-    /// Built-in nodes: how often a node pushes its clock, and sends again.
-    pub tick: Option<TimeSpan>,
-    /// Built-in consensus: view v lasts v times this.
-    pub view: Option<TimeSpan>,
-    /// Built-in consensus: views grow no longer than this. "0s" lets them grow without end.
-    pub view_cap: Option<TimeSpan>,
-    /// Built-in nodes: flush to the disk before sending, to survive a power loss too.
-    pub sync: Option<bool>,
-    /// Built-in nodes: a deliberate bug.
-    pub bug: Option<Bug>,
-}
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "lowercase")]
-pub enum SystemKind {
-    /// The built-in nodes, with the paper's generalized quorum access.
-    #[default]
-    Gqs,
-    /// The built-in nodes, with classical request and response.
-    Abd,
-}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
@@ -71,15 +43,6 @@ impl From<Bug> for oneway_node::Bug {
 }
 
 impl SystemTable {
-    pub fn is_built_in(&self) -> bool {
-        matches!(self.kind, SystemKind::Gqs | SystemKind::Abd)
-    }
-
-    /// Whether a link counts only if it works both ways.
-    pub fn talks_tcp(&self) -> bool {
-        false
-    }
-
     pub fn access(&self) -> Access {
         if self.kind == SystemKind::Abd { Access::Abd } else { Access::Gqs }
     }
@@ -97,15 +60,14 @@ impl SystemTable {
     }
 
     /// The longest view in a run of `length`, if the built-in consensus serves `workload`.
-    pub(super) fn longest_view(&self, workload: WorkloadKind, length: Duration) -> Option<Duration> {
+    pub fn longest_view(&self, workload: WorkloadKind, length: Duration) -> Option<Duration> {
         // The first v views take about v * v * view / 2.
         let uncapped =
             || self.view() + Duration::from_secs_f64((2.0 * length.as_secs_f64() * self.view().as_secs_f64()).sqrt());
         (self.is_built_in() && workload.needs_consensus()).then(|| self.view_cap().unwrap_or_else(uncapped))
     }
 
-    /// Writes out the defaults that apply to this kind of system and `workload`.
-    pub fn fill_defaults(&mut self, workload: WorkloadKind) {
+    pub(super) fn fill_built_in_defaults(&mut self, workload: WorkloadKind) {
         self.tick.get_or_insert(DEFAULT_TICK);
         self.sync.get_or_insert(false);
         if workload.needs_consensus() {
@@ -114,7 +76,7 @@ impl SystemTable {
         }
     }
 
-    pub(super) fn check(&self, workload: WorkloadKind) -> Result<(), Problem> {
+    pub(super) fn check_built_in(&self, workload: WorkloadKind) -> Result<(), Problem> {
         let sensible = TimeSpan::millis(1)..=TimeSpan::millis(60_000);
         require_within("tick", TimeSpan(self.tick()), sensible.clone())?;
         require_within("view", TimeSpan(self.view()), sensible.clone())?;

@@ -1,31 +1,38 @@
 //! The running nodes and their network. This is the one place where faults are applied.
 
+mod hub_programs;
+mod leader;
+mod ready;
+
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
-use std::path::PathBuf;
-use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use oneway_nemesis::{Counters, Network, Node, Sandbox};
+use oneway_nemesis::{Counters, Exit, HubProgram, Network, Node, Sandbox};
 use oneway_quorum::{Link, NodeId, NodeSet};
 
 use super::Notes;
 use crate::faults::Faults;
 use crate::folder::{self, RunFolder};
 use crate::names::Names;
+use crate::scenario::SystemTable;
 use crate::status::Failure;
 use crate::system::System;
+
+const FLOODED: &str = "flooded its log, so the middle of that is left out";
 
 pub struct Cluster {
     /// By node; None while it is crashed.
     nodes: Vec<Option<Node>>,
+    drivers: Vec<(NodeId, HubProgram)>,
     network: Network,
-    pub system: Arc<System>,
+    system: System,
     pub notes: Notes,
     folder: RunFolder,
     faults: Faults,
     /// The flapping links that are down just now.
     down: BTreeSet<Link>,
+    last_leader: Option<NodeId>,
 }
 
 impl Cluster {
@@ -42,36 +49,20 @@ impl Cluster {
         }
         let mut network = Network::create(sandbox, names.as_slice(), file.firewall.into())?;
         network.seed(folder.plan.seed);
-        let all = names.all();
+        let (all, notes) = (names.all(), Notes::default());
         let mut cluster = Self {
             nodes: all.iter().map(|_| None).collect(),
+            drivers: Vec::new(),
             network,
-            system: Arc::new(System::new(&folder)?),
-            notes: Notes::default(),
+            system: System::new(&folder, &notes)?,
+            notes,
             folder,
             faults: Faults::default(),
             down: BTreeSet::new(),
+            last_leader: None,
         };
         all.iter().try_for_each(|node| cluster.start_node(node))?;
         Ok(cluster)
-    }
-
-    /// Waits until every node is ready, or until `keep_waiting` says no. Returns whether they are.
-    pub fn await_ready(&mut self, mut keep_waiting: impl FnMut() -> bool) -> Result<bool, Failure> {
-        let (began, limit) = (Instant::now(), self.system.start_limit());
-        for node in self.names().all().iter() {
-            while !self.system.is_ready(node) {
-                self.check("failed to start")?;
-                if began.elapsed() > limit {
-                    return Err(self.blame(node, &format!("was not ready after {limit:?}")));
-                }
-                if !keep_waiting() {
-                    return Ok(false);
-                }
-                std::thread::sleep((began.elapsed() / 10).clamp(Duration::from_millis(1), Duration::from_millis(50)));
-            }
-        }
-        Ok(true)
     }
 
     /// Starts the clock that the nodes' logs are stamped with.
@@ -91,7 +82,7 @@ impl Cluster {
         let before = std::mem::replace(&mut self.faults, faults.clone());
         faults.crashed.iter().filter_map(|node| self.nodes[node.index()].take()).for_each(Node::crash);
         for node in (faults.wiped - before.wiped).iter() {
-            let data = self.data(node);
+            let data = self.system.data(node);
             fs::remove_dir_all(&data).map_err(|error| Failure::writing(&data, error))?;
             fs::create_dir(&data).map_err(|error| Failure::writing(&data, error))?;
         }
@@ -120,19 +111,23 @@ impl Cluster {
         Ok(self.network.counters()?)
     }
 
-    /// Fails if a node has ended by itself, saying that it `did` so.
+    /// Fails if a node or a driver has ended by itself, saying that it `did` so.
     pub fn check(&mut self, did: &str) -> Result<(), Failure> {
         for node in self.names().all().iter() {
             let Some(running) = &mut self.nodes[node.index()] else { continue };
-            if let Some(exit) = running.exited() {
-                return Err(self.blame(node, &format!("{did}: {exit}")));
+            if let Some(mut exit) = running.exited() {
+                exit.program = self.system.hidden_program(node).unwrap_or(exit.program);
+                return Err(self.blame(node, &format!("{did}: {}", describe(&exit))));
             }
             if running.flooded() {
-                let name = self.names().name(node);
-                self.notes.about(format!("node {name}")).add("flooded its log, so the middle of that is left out", "");
+                self.notes.about_node(self.names().name(node)).add(FLOODED, "");
             }
         }
-        Ok(())
+        self.check_drivers(did)
+    }
+
+    fn table(&self) -> &SystemTable {
+        &self.folder.plan.file().system
     }
 
     fn names(&self) -> &Names {
@@ -143,10 +138,6 @@ impl Cluster {
         nodes.iter().filter_map(|node| self.nodes[node.index()].as_ref())
     }
 
-    fn data(&self, node: NodeId) -> PathBuf {
-        self.folder.file(folder::DATA).join(self.names().name(node))
-    }
-
     fn set_down(&mut self, down: BTreeSet<Link>) -> Result<(), Failure> {
         self.network.set_links(&(&self.faults.cut | &down), &self.faults.degraded)?;
         self.down = down;
@@ -154,9 +145,8 @@ impl Cluster {
     }
 
     fn start_node(&mut self, node: NodeId) -> Result<(), Failure> {
-        let (name, data) = (self.names().name(node), self.data(node));
-        fs::create_dir_all(&data).map_err(|error| Failure::writing(&data, error))?;
-        let started = self.network.start(node, self.system.commands(node, &data)?, &self.folder.log(name));
+        let name = self.names().name(node);
+        let started = self.network.start(node, self.system.prepare(node)?, &self.folder.log(name));
         let started = started.map_err(|error| Failure::cannot_run(format!("node {name} failed to start: {error}")))?;
         self.nodes[node.index()] = Some(started);
         Ok(())
@@ -165,12 +155,21 @@ impl Cluster {
     fn blame(&self, node: NodeId, what: &str) -> Failure {
         let name = self.names().name(node);
         let tail = self.nodes[node.index()].as_ref().map(Node::log_tail).unwrap_or_default();
-        let log = match tail.trim_end() {
-            "" => "It printed nothing.".to_owned(),
-            tail => format!("The end of {}/{name}.log:\n{tail}", folder::LOGS),
-        };
-        Failure::cannot_run(format!("node {name} {what}\n{log}"))
+        with_log(&format!("node {name} {what}"), name, &tail)
     }
+}
+
+fn describe(exit: &Exit) -> String {
+    let advice = "; if it forked a child to carry on in the background, keep it in the foreground";
+    format!("{exit}{}", if exit.status.success() { advice } else { "" })
+}
+
+/// The failure `what`, followed by the `tail` of the log called `log`.
+fn with_log(what: &str, log: &str, tail: &str) -> Failure {
+    Failure::cannot_run(match tail.trim_end() {
+        "" => format!("{what}\nIt printed nothing."),
+        tail => format!("{what}\nThe end of {}/{log}.log:\n{tail}", folder::LOGS),
+    })
 }
 
 impl From<oneway_nemesis::Error> for Failure {

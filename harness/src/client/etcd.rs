@@ -1,0 +1,166 @@
+//! A client of etcd's v3 JSON gateway, on one connection that it keeps open.
+
+use std::net::{SocketAddr, SocketAddrV4};
+
+use base64::prelude::{BASE64_STANDARD, Engine};
+use serde::Deserialize;
+use serde_json::Value;
+
+use super::socket::Socket;
+use super::{Action, Claim, Outcome, Request, http};
+use crate::record::Notes;
+use crate::scenario::Reads;
+
+/// The errors that a member gives only before it proposes a request to Raft. Timeouts and changes of
+/// leader come after, and "database space exceeded" may come with the write applied.
+const DEFINITE: [&str; 2] = ["etcdserver: no leader", "etcdserver: too many requests"];
+
+/// Makes a member without a leader refuse at once, where it would hold the request until the timeout.
+const REQUIRE_LEADER: &str = "Grpc-Metadata-Hasleader: true\r\n";
+
+pub struct EtcdClient {
+    address: SocketAddrV4,
+    reads: Reads,
+    socket: Option<Socket>,
+    notes: Notes,
+}
+
+/// The fields of all answers. The gateway leaves out those that are empty, zero or false.
+#[derive(Debug, Default, Deserialize)]
+#[serde(default)]
+struct Answer {
+    header: Option<Header>,
+    kvs: Vec<Pair>,
+    succeeded: bool,
+    leader: String,
+    message: String,
+}
+
+#[derive(Debug, Default, Deserialize)]
+#[serde(default)]
+struct Header {
+    member_id: String,
+    raft_term: String,
+}
+
+#[derive(Debug, Default, Deserialize)]
+#[serde(default)]
+struct Pair {
+    value: String,
+}
+
+impl EtcdClient {
+    pub fn new(address: SocketAddrV4, reads: Reads, notes: Notes) -> Self {
+        Self { address, reads, socket: None, notes }
+    }
+
+    pub async fn call(&mut self, Request { key, action }: Request) -> Outcome {
+        let key = BASE64_STANDARD.encode(format!("oneway/{key}"));
+        let pair = |value: u64| format!(r#""key":"{key}","value":"{}""#, BASE64_STANDARD.encode(value.to_string()));
+        let (path, headers, body) = match (action, self.reads) {
+            (Action::Read, Reads::Linearizable) => ("kv/range", REQUIRE_LEADER, format!(r#"{{"key":"{key}"}}"#)),
+            (Action::Read, Reads::Serializable) => {
+                ("kv/range", "", format!(r#"{{"key":"{key}","serializable":true}}"#))
+            }
+            (Action::Write(value), _) => ("kv/put", REQUIRE_LEADER, format!("{{{}}}", pair(value))),
+            (Action::Cas { from, to }, _) => {
+                let compare = format!(r#"{{"target":"VALUE","result":"EQUAL",{}}}"#, pair(from));
+                let body = format!(r#"{{"compare":[{compare}],"success":[{{"request_put":{{{}}}}}]}}"#, pair(to));
+                ("kv/txn", REQUIRE_LEADER, body)
+            }
+            _ => return Outcome::unsupported(),
+        };
+        match self.post(path, headers, &body).await {
+            Ok(answer) => answer.outcome(action),
+            Err(outcome) => outcome,
+        }
+    }
+
+    /// A member is believed only about itself.
+    pub async fn leader(&mut self) -> Option<Claim> {
+        let answer = self.post("maintenance/status", "", "{}").await.ok()?;
+        let header = answer.header.filter(|header| header.member_id == answer.leader)?;
+        Some(Claim { leader: *self.address.ip(), term: header.raft_term.parse().ok()? })
+    }
+
+    async fn post(&mut self, path: &str, headers: &str, body: &str) -> Result<Answer, Outcome> {
+        let (host, length) = (SocketAddr::from(self.address), body.len());
+        let request =
+            format!("POST /v3/{path} HTTP/1.1\r\nHost: {host}\r\nContent-Length: {length}\r\n{headers}\r\n{body}");
+        let mut socket = Socket::take(&mut self.socket, host).await.map_err(|error| Outcome::not_sent(&error))?;
+        let response = socket.exchange(request.as_bytes(), http::parse).await;
+        let response = response.map_err(|error| Outcome::unanswered(&error))?;
+        self.socket = response.keep_alive.then_some(socket);
+        interpret(&response).unwrap_or_else(|| {
+            self.notes
+                .add("gave an answer that is not from etcd's v3 gateway", &String::from_utf8_lossy(&response.body));
+            Err(Outcome::Info(format!("malformed reply (HTTP {})", response.status).into()))
+        })
+    }
+}
+
+/// None if the response is neither a result nor an error of etcd's.
+fn interpret(response: &http::Response) -> Option<Result<Answer, Outcome>> {
+    let answer: Answer = serde_json::from_slice(&response.body).ok()?;
+    match response.status {
+        200 => answer.header.is_some().then_some(Ok(answer)),
+        _ if answer.message.is_empty() => None,
+        _ => Some(Err(Outcome::error(&answer.message, DEFINITE.contains(&answer.message.as_str())))),
+    }
+}
+
+impl Answer {
+    fn outcome(self, action: Action) -> Outcome {
+        match (action, self.kvs.first()) {
+            (Action::Read, Some(pair)) => match BASE64_STANDARD.decode(&pair.value) {
+                Ok(stored) => Outcome::read_of(&stored),
+                Err(_) => Outcome::Info("malformed reply".into()),
+            },
+            (Action::Cas { .. }, _) if !self.succeeded => Outcome::Mismatch,
+            _ => Outcome::Ok(Value::Null),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn outcome(action: Action, status: u16, body: &str) -> Option<Outcome> {
+        let answer = interpret(&http::Response { status, body: body.into(), keep_alive: true })?;
+        Some(answer.map_or_else(|outcome| outcome, |answer| answer.outcome(action)))
+    }
+
+    #[test]
+    fn fields_that_are_left_out_mean_empty_and_false() {
+        let cas = Action::Cas { from: 1, to: 2 };
+        assert_eq!(outcome(Action::Read, 200, r#"{"header":{}}"#), Some(Outcome::Ok(Value::Null)));
+        assert_eq!(
+            outcome(Action::Read, 200, r#"{"header":{},"kvs":[{"value":"NDI="}]}"#),
+            Some(Outcome::Ok(42.into()))
+        );
+        assert_eq!(outcome(cas, 200, r#"{"header":{}}"#), Some(Outcome::Mismatch));
+        assert_eq!(outcome(cas, 200, r#"{"header":{},"succeeded":true}"#), Some(Outcome::Ok(Value::Null)));
+        assert_eq!(outcome(cas, 200, "{}"), None);
+        assert_eq!(outcome(cas, 404, "Not Found"), None);
+    }
+
+    #[test]
+    fn only_a_refusal_before_the_proposal_fails() {
+        for (message, fails) in [
+            ("no leader", true),
+            ("too many requests", true),
+            ("request timed out", false),
+            ("request timed out, possibly due to previous leader failure", false),
+            ("leader changed", false),
+            ("server stopped", false),
+            ("mvcc: database space exceeded", false),
+        ] {
+            let outcome = outcome(Action::Write(1), 503, &format!(r#"{{"message":"etcdserver: {message}"}}"#));
+            assert!(
+                matches!((outcome, fails), (Some(Outcome::Fail(_)), true) | (Some(Outcome::Info(_)), false)),
+                "{message}"
+            );
+        }
+    }
+}

@@ -1,0 +1,155 @@
+//! A client of Redis: of its node's server, or of the primary that its node's Sentinel names.
+
+use std::io;
+use std::net::{SocketAddr, SocketAddrV4, ToSocketAddrs};
+use std::time::{Duration, Instant};
+
+use serde_json::Value;
+
+use super::resp::{self, Resp};
+use super::socket::{Socket, malformed};
+use super::{Action, Claim, Outcome, Request};
+
+/// The errors with which Redis turns a command away before it runs it. In the `cas` script they can
+/// only stop the one write.
+const DEFINITE: [&str; 11] = [
+    "READONLY",
+    "LOADING",
+    "MASTERDOWN",
+    "NOREPLICAS",
+    "MISCONF",
+    "OOM",
+    "BUSY",
+    "NOAUTH",
+    "NOPERM",
+    "MOVED",
+    "CLUSTERDOWN",
+];
+
+const CAS: &str =
+    "if redis.call('GET', KEYS[1]) ~= ARGV[1] then return 0 end redis.call('SET', KEYS[1], ARGV[2]) return 1";
+
+/// How long a client trusts what Sentinel said, if nothing goes wrong.
+const ASK_AGAIN: Duration = Duration::from_millis(100);
+
+pub struct RedisClient {
+    /// Of the server, or of Sentinel.
+    address: SocketAddrV4,
+    sentinel: Option<Sentinel>,
+    server: Option<Socket>,
+}
+
+struct Sentinel {
+    primary_name: String,
+    socket: Option<Socket>,
+    /// Its last answer, and when it gave it.
+    named: Option<(SocketAddrV4, Instant)>,
+}
+
+impl RedisClient {
+    pub fn new(address: SocketAddrV4, primary_name: Option<String>) -> Self {
+        let sentinel = primary_name.map(|primary_name| Sentinel { primary_name, socket: None, named: None });
+        Self { address, sentinel, server: None }
+    }
+
+    pub async fn call(&mut self, Request { key, action }: Request) -> Outcome {
+        let key = format!("oneway:{key}");
+        let command = match action {
+            Action::Read => resp::encode(&["GET", &key]),
+            Action::Write(value) => resp::encode(&["SET", &key, &value.to_string()]),
+            Action::Cas { from, to } => resp::encode(&["EVAL", CAS, "1", &key, &from.to_string(), &to.to_string()]),
+            _ => return Outcome::unsupported(),
+        };
+        let mut server = match self.connect().await {
+            Ok(server) => server,
+            Err(error) => return Outcome::not_sent(&error),
+        };
+        let answer = server.exchange(&command, resp::parse).await;
+        let outcome = answer.map_or_else(|error| Outcome::unanswered(&error), |answer| outcome(action, answer));
+        // After an error, the next call looks for the primary anew.
+        self.server = matches!(outcome, Outcome::Ok(_) | Outcome::Mismatch).then_some(server);
+        outcome
+    }
+
+    pub async fn leader(&mut self) -> Option<Claim> {
+        let primary = match &mut self.sentinel {
+            Some(sentinel) => sentinel.ask(self.address).await.ok()?,
+            None => connect_to_primary(self.address).await.ok().map(|_| self.address)?,
+        };
+        Some(Claim { leader: *primary.ip(), term: 0 })
+    }
+
+    async fn connect(&mut self) -> io::Result<Socket> {
+        let Some(sentinel) = &mut self.sentinel else {
+            return Socket::take(&mut self.server, self.address.into()).await;
+        };
+        let (server, named) = (self.server.take().filter(Socket::is_quiet), sentinel.named);
+        let primary = match named {
+            Some((primary, when)) if server.is_some() && when.elapsed() < ASK_AGAIN => primary,
+            _ => sentinel.ask(self.address).await?,
+        };
+        match server.filter(|_| named.is_some_and(|(before, _)| before == primary)) {
+            Some(server) => Ok(server),
+            None => connect_to_primary(primary).await,
+        }
+    }
+}
+
+impl Sentinel {
+    async fn ask(&mut self, address: SocketAddrV4) -> io::Result<SocketAddrV4> {
+        let mut socket = Socket::take(&mut self.socket, address.into()).await?;
+        let question = resp::encode(&["SENTINEL", "get-master-addr-by-name", &self.primary_name]);
+        let answer = socket.exchange(&question, resp::parse).await?;
+        self.socket = Some(socket);
+        let primary = address_in(&answer);
+        let primary =
+            primary.ok_or_else(|| malformed(&format!("Sentinel knows no primary `{}`", self.primary_name)))?;
+        self.named = Some((primary, Instant::now()));
+        Ok(primary)
+    }
+}
+
+fn address_in(answer: &Resp) -> Option<SocketAddrV4> {
+    let Resp::Array(parts) = answer else { return None };
+    let [Resp::Text(host), Resp::Text(port)] = parts.as_slice() else { return None };
+    let place: (&str, u16) = (str::from_utf8(host).ok()?, str::from_utf8(port).ok()?.parse().ok()?);
+    // A host name is a node's, so the lookup ends in the run's own /etc/hosts.
+    place.to_socket_addrs().ok()?.find_map(|address| match address {
+        SocketAddr::V4(address) => Some(address),
+        SocketAddr::V6(_) => None,
+    })
+}
+
+/// Sentinel's rules for clients have them check the role, since a Sentinel's word may be stale.
+async fn connect_to_primary(address: SocketAddrV4) -> io::Result<Socket> {
+    let mut socket = Socket::take(&mut None, address.into()).await?;
+    match socket.exchange(&resp::encode(&["ROLE"]), resp::parse).await? {
+        Resp::Array(role) if matches!(role.first(), Some(Resp::Text(name)) if name == b"master") => Ok(socket),
+        _ => Err(malformed("the server that Sentinel names is not a primary")),
+    }
+}
+
+fn outcome(action: Action, answer: Resp) -> Outcome {
+    match (action, answer) {
+        (_, Resp::Error(text)) => Outcome::error(&text, DEFINITE.contains(&text.split(' ').next().unwrap_or_default())),
+        (Action::Read, Resp::Text(stored)) => Outcome::read_of(&stored),
+        (Action::Read, Resp::Nil) | (Action::Cas { .. }, Resp::Integer(1)) => Outcome::Ok(Value::Null),
+        (Action::Write(_), Resp::Text(text)) if text == b"OK" => Outcome::Ok(Value::Null),
+        (Action::Cas { .. }, Resp::Integer(0)) => Outcome::Mismatch,
+        _ => Outcome::Info("malformed reply".into()),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_a_refusal_before_the_command_runs_fails() {
+        let write = |text: &str| outcome(Action::Write(1), Resp::Error(text.into()));
+        assert!(matches!(write("READONLY You can't write against a read only replica."), Outcome::Fail(_)));
+        assert!(matches!(write("ERR something else"), Outcome::Info(_)));
+        assert!(matches!(write("BUSYKEY is not BUSY"), Outcome::Info(_)));
+        assert!(matches!(outcome(Action::Write(1), Resp::Text(b"QUEUED".to_vec())), Outcome::Info(_)));
+    }
+}

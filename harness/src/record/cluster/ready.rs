@@ -1,0 +1,56 @@
+//! Waits for the nodes to get ready.
+
+use std::fs;
+use std::time::{Duration, Instant};
+
+use oneway_quorum::NodeId;
+
+use super::Cluster;
+use crate::status::Failure;
+use crate::system::closed_port;
+
+const LONGEST_REST: Duration = Duration::from_millis(50);
+
+impl Cluster {
+    /// Waits until every node is ready, or until `keep_waiting` says no. Returns whether they are.
+    pub fn await_ready(&mut self, mut keep_waiting: impl FnMut() -> bool) -> Result<bool, Failure> {
+        let (began, limit) = (Instant::now(), self.table().ready().timeout());
+        for node in self.names().all().iter() {
+            while let Some(obstacle) = self.obstacle(node, &mut || keep_waiting() && began.elapsed() <= limit)? {
+                self.check("failed to start")?;
+                if began.elapsed() > limit {
+                    return Err(self.blame(node, &format!("was not ready after {limit:?}: {obstacle}")));
+                }
+                if !keep_waiting() {
+                    return Ok(false);
+                }
+                std::thread::sleep((began.elapsed() / 10).clamp(Duration::from_millis(1), LONGEST_REST));
+            }
+        }
+        Ok(true)
+    }
+
+    /// Why `node` is not ready, if it is not.
+    fn obstacle(&self, node: NodeId, keep_waiting: &mut dyn FnMut() -> bool) -> Result<Option<String>, Failure> {
+        let ready = self.table().ready();
+        let obstacle = (self.system.obstacle(node))
+            .or_else(|| closed_port(node, ready.port?))
+            .or_else(|| self.unprinted(node, ready.log.as_ref()?));
+        match &ready.command {
+            Some(command) if obstacle.is_none() => {
+                let answer = self.ask(node, command, keep_waiting)?;
+                Ok(answer.err().map(|why| format!("its `ready` command {why}")))
+            }
+            _ => Ok(obstacle),
+        }
+    }
+
+    fn unprinted(&self, node: NodeId, template: &str) -> Option<String> {
+        let text = self.system.outside().fill(template, node);
+        let log = fs::read(self.folder.log(self.names().name(node))).unwrap_or_default();
+        let log = String::from_utf8_lossy(&log);
+        // The run's own stamp on each line is not something that the node printed.
+        let printed = log.lines().filter_map(|line| line.split_once("] ")).any(|(_, line)| line.contains(&text));
+        (!printed).then(|| format!("it has not printed {text:?}"))
+    }
+}

@@ -1,0 +1,115 @@
+//! What each node of an outside system runs.
+
+use std::collections::BTreeMap;
+use std::path::{Component, Path};
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use super::{CommandLine, SystemKind, SystemTable};
+use crate::scenario::problem::Problem;
+
+/// What differs for one node.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct NodeTable {
+    /// Replaces the system's programs.
+    pub command: Option<CommandLine>,
+    /// Replaces the system's programs with several.
+    pub commands: Option<Vec<CommandLine>>,
+    /// Adds to the system's variables, or replaces them one by one.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub env: BTreeMap<String, String>,
+    /// Adds to the system's files, or replaces them one by one.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub files: BTreeMap<String, String>,
+}
+
+impl NodeTable {
+    pub fn command_lines(&self) -> Vec<&CommandLine> {
+        self.command.iter().chain(self.commands.iter().flatten()).collect()
+    }
+
+    fn check(&self, system: &SystemTable) -> Result<(), Problem> {
+        self.command.as_ref().map_or(Ok(()), |command| system.check_command("command", command))?;
+        if let Some(commands) = &self.commands {
+            let refusal = match system.kind {
+                SystemKind::Maelstrom => Some("a Maelstrom node is one program; give it as `command`"),
+                _ if self.command.is_some() => Some("give `command` or `commands`, not both"),
+                _ => commands.is_empty().then_some("`commands` needs at least one command"),
+            };
+            refusal.map_or(Ok(()), |message| Err(Problem::new("commands", message)))?;
+            for (index, command) in commands.iter().enumerate() {
+                system.check_command(&format!("commands.{index}"), command)?;
+            }
+        }
+        for (name, value) in &self.env {
+            let place = format!("env.{name}");
+            if name.is_empty() || name.contains(['=', '\0']) {
+                return Err(Problem::new(place, format!("{name:?} cannot name an environment variable")));
+            }
+            system.check_word(&place, value)?;
+        }
+        for (name, text) in &self.files {
+            let place = format!("files.{name}");
+            if !stays_inside(name) {
+                return Err(Problem::new(place, format!("{name:?} must be a path inside the node's data folder")));
+            }
+            system.check_template(&place, text)?;
+        }
+        Ok(())
+    }
+}
+
+fn stays_inside(path: &str) -> bool {
+    let descends = Path::new(path).components().all(|step| matches!(step, Component::Normal(_)));
+    descends && !path.is_empty() && !path.contains('\0') && !path.ends_with('/')
+}
+
+impl SystemTable {
+    /// What the node `name` runs, with its own table laid over the system's.
+    pub fn programs_of(&self, name: &str) -> NodeTable {
+        let mut programs = self.shared_programs();
+        let Some(own) = self.node.as_ref().and_then(|tables| tables.get(name)).cloned() else { return programs };
+        if !own.command_lines().is_empty() {
+            (programs.command, programs.commands) = (own.command, own.commands);
+        }
+        programs.env.extend(own.env);
+        programs.files.extend(own.files);
+        programs
+    }
+
+    fn shared_programs(&self) -> NodeTable {
+        NodeTable {
+            command: self.command.clone(),
+            commands: self.commands.clone(),
+            env: self.env.clone().unwrap_or_default(),
+            files: self.files.clone().unwrap_or_default(),
+        }
+    }
+
+    pub(super) fn check_programs(&self) -> Result<(), Problem> {
+        self.check_lists()?;
+        self.shared_programs().check(self)?;
+        for (name, table) in self.node.iter().flatten() {
+            table.check(self).map_err(|problem| problem.under(format!("node.{name}")))?;
+        }
+        self.directory.as_ref().map_or(Ok(()), |directory| self.check_word("directory", directory))?;
+        self.leader.as_ref().map_or(Ok(()), |command| self.check_command("leader", command))
+    }
+
+    pub(super) fn check_command(&self, place: &str, command: &CommandLine) -> Result<(), Problem> {
+        if command.first().is_none_or(String::is_empty) {
+            return Err(Problem::new(place, "a command starts with its program, as in [\"python3\", \"node.py\"]"));
+        }
+        command.iter().enumerate().try_for_each(|(index, word)| self.check_word(&format!("{place}.{index}"), word))
+    }
+
+    /// Checks a template whose text goes to the kernel.
+    fn check_word(&self, place: &str, word: &str) -> Result<(), Problem> {
+        if word.contains('\0') {
+            return Err(Problem::new(place, "a program cannot be given a NUL character"));
+        }
+        self.check_template(place, word)
+    }
+}
