@@ -76,3 +76,24 @@ impl Clock {
 pub(super) fn micros(time: Duration) -> u64 {
     time.as_micros() as u64
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_newer_clock_never_vouches_for_an_older_state() {
+        let (mut clock, out) = (Clock::default(), &mut Outbox::<(), Record<()>>::default());
+        clock.raise_to(10, out);
+        clock.increment(false, out);
+        assert_eq!(clock.stamp().extend(10), 11);
+        clock.increment(true, out);
+        clock.raise_to(20, out);
+        assert_eq!([10, 11, 12].map(|sent| clock.stamp().extend(sent)), [10, 11, 20]);
+
+        let mut restarted = Clock::default();
+        out.records.iter().for_each(|record| restarted.recover(record));
+        assert!(restarted.stamp().clock >= 20);
+        assert_eq!(restarted.stamp().extend(11), 11);
+    }
+}

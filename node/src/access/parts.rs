@@ -107,3 +107,45 @@ impl<S: State> Pushed<S> {
         part.ends_above(key).then(|| (*clock, found.map(|index| &part.states[index].1)))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const KEYS: u64 = 2000;
+
+    impl State for u64 {
+        fn merge(&mut self, update: &Self) -> bool {
+            std::mem::replace(self, *update.max(self)) < *update
+        }
+    }
+
+    /// The state grows while its parts are lost and reordered. Then it rests, and the link is sound.
+    #[test]
+    fn a_part_tells_the_state_at_its_own_clock_and_a_lap_covers_every_key() {
+        for seed in 0..10 {
+            let mut rng = fastrand::Rng::with_seed(seed);
+            let (mut rotation, mut pushed, mut in_flight) = (Rotation::default(), Pushed::default(), Vec::new());
+            let mut history = vec![BTreeMap::<Json, u64>::new()];
+            for clock in 1..30 {
+                let (mut state, is_growing) = (history[clock as usize - 1].clone(), clock < 20);
+                if is_growing {
+                    state.extend((0..100).map(|_| (rng.u64(..KEYS).into(), clock << 32)));
+                }
+                in_flight.extend(rotation.next_parts(&state).into_iter().map(|part| (clock, part)));
+                history.push(state);
+                rng.shuffle(&mut in_flight);
+                for (sent, part) in in_flight.split_off(if is_growing { in_flight.len() / 2 } else { 0 }) {
+                    if !is_growing || rng.bool() {
+                        pushed.insert(sent, part);
+                    }
+                }
+                for key in (0..KEYS).map(Json::from) {
+                    let found = pushed.get(&key);
+                    assert!(found.is_none_or(|(sent, state)| history[sent as usize].get(&key) == state), "seed {seed}");
+                    assert!(clock < 29 || found.is_some_and(|(sent, _)| sent >= 20), "seed {seed}, key {key}");
+                }
+            }
+        }
+    }
+}
