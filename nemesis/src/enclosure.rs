@@ -69,6 +69,9 @@ struct Processes {
     /// Each with its program's name.
     children: Vec<(String, Child)>,
     init: Init,
+    /// Closed last, and only then does the thread end. As the last user of the mount namespace it then pays for the
+    /// kernel's grace period, which a crash would otherwise wait for.
+    output: PipeWriter,
 }
 
 impl Processes {
@@ -77,16 +80,16 @@ impl Processes {
         if let Place::Node(namespace) = place {
             namespace.join().during(Step::Namespaces)?;
         }
-        let mut processes = Self { children: Vec::new(), init: Init::start(&output)? };
+        let mut processes = Self { children: Vec::new(), init: Init::start()?, output };
         capabilities::renounce().during(Step::Process)?;
-        let to_log = || output.try_clone().during(Step::Process);
+        let to_log = || processes.output.try_clone().during(Step::Process);
         for mut command in commands {
             match place {
                 Place::Node(_) => command.stdin(Stdio::null()).stdout(to_log()?),
                 Place::Hub => command.stdin(Stdio::piped()).stdout(Stdio::piped()),
             };
             let child = command.stderr(to_log()?).process_group(1).spawn();
-            let child = child.map_err(|cause| start_error(&command, cause))?;
+            let child = child.map_err(|cause| Error::starting(&command, cause))?;
             processes.children.push((command.get_program().to_string_lossy().into_owned(), child));
         }
         Ok(processes)
@@ -113,15 +116,5 @@ struct Joined(Option<JoinHandle<()>>);
 impl Drop for Joined {
     fn drop(&mut self) {
         let _ = self.0.take().map(JoinHandle::join);
-    }
-}
-
-/// The kernel gives one answer for a missing program and for a missing working folder.
-pub(crate) fn start_error(command: &Command, cause: io::Error) -> Error {
-    let program = command.get_program().to_string_lossy().into_owned();
-    match command.get_current_dir() {
-        Some(folder) if !folder.is_dir() => Error::File { path: folder.to_owned(), cause },
-        _ if cause.kind() == io::ErrorKind::NotFound => Error::MissingProgram { program },
-        _ => Error::Start { program, cause },
     }
 }

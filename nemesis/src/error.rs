@@ -1,7 +1,8 @@
 //! What can go wrong.
 
 use std::path::PathBuf;
-use std::{fmt, io};
+use std::process::Command;
+use std::{env, fmt, io};
 
 use crate::remedy;
 
@@ -45,6 +46,30 @@ pub enum Error {
     /// The caller asked for something that makes no sense, such as a link to an unknown node.
     #[error("{0}")]
     Usage(String),
+}
+
+impl Error {
+    /// Why `command` did not start. The system's answer alone misleads: a missing working folder is "not found" too,
+    /// and a missing program is "permission denied" if `PATH` has a folder that cannot be read.
+    pub(crate) fn starting(command: &Command, cause: io::Error) -> Self {
+        let program = command.get_program().to_string_lossy().into_owned();
+        let missing = match cause.kind() {
+            io::ErrorKind::NotFound => true,
+            io::ErrorKind::PermissionDenied => !program.contains('/') && !is_in_path(command),
+            _ => false,
+        };
+        match command.get_current_dir() {
+            Some(folder) if !folder.is_dir() => Self::File { path: folder.to_owned(), cause },
+            _ if missing => Self::MissingProgram { program },
+            _ => Self::Start { program, cause },
+        }
+    }
+}
+
+fn is_in_path(command: &Command) -> bool {
+    let own = command.get_envs().find(|(name, _)| *name == "PATH").and_then(|(_, path)| path.map(Into::into));
+    let path = own.or_else(|| env::var_os("PATH")).unwrap_or_default();
+    env::split_paths(&path).any(|folder| folder.join(command.get_program()).exists())
 }
 
 /// A thing that the machine must allow, in the order in which a run needs them.

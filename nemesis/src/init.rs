@@ -3,10 +3,10 @@
 //! The namespace is what makes process faults exact. Nothing can leave it, whether by forking, `setsid` or daemonising;
 //! its PID 1 can signal all of it at once; and when PID 1 is killed, so is the rest.
 
-use std::io::{self, PipeWriter, Read, Write};
+use std::io::{self, Read, Write};
 use std::os::fd::{AsRawFd, RawFd};
 use std::os::unix::net::UnixStream;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::time::{Duration, Instant};
 use std::{fs, thread};
@@ -49,15 +49,15 @@ pub(crate) struct Init {
 }
 
 impl Init {
-    /// Makes the namespace, where the calling thread's later children are born. `output` stays open while it lives.
-    pub(crate) fn start(output: &PipeWriter) -> Result<Self, Error> {
+    /// Makes the namespace, where the calling thread's later children are born.
+    pub(crate) fn start() -> Result<Self, Error> {
         static STARTED: AtomicU32 = AtomicU32::new(0);
         let last_id = ((STARTED.fetch_add(1, Ordering::Relaxed) % ID_RANGES + 1) * IDS_PER_RANGE).to_string();
         let (control, far_end) = UnixStream::pair().during(Step::Process)?;
         unshare(CloneFlags::CLONE_NEWPID | CloneFlags::CLONE_NEWNS).during(Step::Namespaces)?;
         // SAFETY: the child only makes system calls: it neither allocates nor locks, and never returns.
         let pid = match unsafe { unistd::fork() }.during(Step::Process)? {
-            ForkResult::Child => serve(&far_end, output, &last_id),
+            ForkResult::Child => serve(&far_end, &last_id),
             ForkResult::Parent { child } => child,
         };
         drop(far_end);
@@ -103,7 +103,7 @@ impl Drop for Init {
 }
 
 /// The processes or threads that a folder of `/proc` lists.
-fn entries(folder: &Path) -> impl Iterator<Item = std::path::PathBuf> + use<> {
+fn entries(folder: &Path) -> impl Iterator<Item = PathBuf> + use<> {
     let all = fs::read_dir(folder).into_iter().flatten().flatten();
     all.filter(|entry| entry.file_name().as_encoded_bytes().iter().all(u8::is_ascii_digit)).map(|entry| entry.path())
 }
@@ -117,12 +117,12 @@ fn can_run(thread: &Path) -> bool {
 }
 
 /// The life of PID 1, which is a fork of a process with many threads and so may only make system calls.
-fn serve(mut control: &UnixStream, output: &PipeWriter, last_id: &str) -> ! {
+fn serve(mut control: &UnixStream, last_id: &str) -> ! {
     // The parent's handlers must not run here.
     let _ = SigSet::all().thread_block();
     // SAFETY: no handler is installed. Ignoring the signal makes the kernel reap orphans.
     let _ = unsafe { signal::signal(Signal::SIGCHLD, SigHandler::SigIgn) };
-    close_all_but([control.as_raw_fd(), output.as_raw_fd()]);
+    close_all_but(control.as_raw_fd());
 
     let mut message = [furnish(last_id).err().map_or(0, |errno| errno as u8)];
     while control.write_all(&message).is_ok() && control.read_exact(&mut message).is_ok() {
@@ -148,9 +148,8 @@ fn furnish(last_id: &str) -> nix::Result<()> {
 }
 
 /// A copy of one of the parent's sockets or pipes would keep it open after the parent closes it.
-fn close_all_but([a, b]: [RawFd; 2]) {
-    let (low, high) = (a.min(b), a.max(b));
-    for (first, last) in [(0, low - 1), (low + 1, high - 1), (high + 1, RawFd::MAX)] {
+fn close_all_but(kept: RawFd) {
+    for (first, last) in [(0, kept - 1), (kept + 1, RawFd::MAX)] {
         // SAFETY: this process never returns to the code that owns these descriptors.
         if first <= last && unsafe { libc::syscall(libc::SYS_close_range, first, last, 0) } != 0 {
             // Linux before 5.9 closes them one at a time.

@@ -19,10 +19,6 @@ const END_BYTES: usize = 1 << 20;
 /// How often the end of a flooded log is written out.
 pub(crate) const END_INTERVAL: Duration = Duration::from_secs(1);
 
-/// How much of a log an error message quotes.
-const TAIL_LINES: usize = 20;
-const TAIL_BYTES: usize = 4 << 10;
-
 /// Locks what a log's reader and writers share. A panic of one of them leaves nothing worse than a missing line.
 pub(crate) fn lock<T>(shared: &Mutex<T>) -> MutexGuard<'_, T> {
     shared.lock().unwrap_or_else(PoisonError::into_inner)
@@ -61,8 +57,6 @@ pub(crate) struct Log {
     origin: Origin,
     /// The length of the part of the file that stays.
     head_bytes: u64,
-    /// The latest output: enough to quote at first, and the log's end once the head is full.
-    recent: VecDeque<u8>,
     flood: Option<Flood>,
 }
 
@@ -72,6 +66,8 @@ struct Flood {
     /// The stamp of its first line.
     stamp: String,
     bytes: u64,
+    /// The last of those bytes.
+    end: VecDeque<u8>,
     /// When the end was last written out, and what `bytes` was then.
     saved: (Instant, u64),
 }
@@ -80,11 +76,11 @@ impl Log {
     fn open(path: &Path, origin: Origin) -> io::Result<Self> {
         let file = OpenOptions::new().write(true).create(true).truncate(false).open(path)?;
         let head_bytes = file.metadata()?.len();
-        Ok(Self { file, origin, head_bytes, recent: VecDeque::new(), flood: None })
+        Ok(Self { file, origin, head_bytes, flood: None })
     }
 
-    /// Adds lines, given without their line feeds.
-    pub(crate) fn append<'a>(&mut self, lines: impl Iterator<Item = &'a [u8]>) {
+    /// Adds lines, given without their line feeds, and returns them as logged.
+    pub(crate) fn append<'a>(&mut self, lines: impl Iterator<Item = &'a [u8]>) -> Vec<u8> {
         let stamp = match *lock(&self.origin) {
             Some(origin) => format!("[{:11.6}] ", origin.elapsed().as_secs_f64()),
             None => "[   starting] ".to_owned(),
@@ -96,16 +92,17 @@ impl Log {
             text.push(b'\n');
         }
         if self.flood.is_none() && self.head_bytes + text.len() as u64 > HEAD_BYTES {
-            self.flood = Some(Flood { stamp, bytes: 0, saved: (Instant::now(), 0) });
+            self.flood = Some(Flood { stamp, bytes: 0, end: VecDeque::new(), saved: (Instant::now(), 0) });
         }
         match &mut self.flood {
-            Some(flood) => flood.bytes += text.len() as u64,
+            Some(flood) => {
+                flood.bytes += text.len() as u64;
+                keep_last(&mut flood.end, &text, END_BYTES);
+            }
             None if self.file.write_all_at(&text, self.head_bytes).is_ok() => self.head_bytes += text.len() as u64,
             None => {}
         }
-        self.recent.extend(&text);
-        let kept = if self.flood.is_some() { END_BYTES } else { TAIL_BYTES };
-        self.recent.drain(..self.recent.len().saturating_sub(kept));
+        text
     }
 
     /// Writes out the end of a flooded log, if it has changed and was last written at least `age` ago.
@@ -115,17 +112,14 @@ impl Log {
             return;
         }
         flood.saved = (Instant::now(), flood.bytes);
-        let recent = &*self.recent.make_contiguous();
-        let text = match usize::try_from(flood.bytes).ok().and_then(|bytes| recent.len().checked_sub(bytes)) {
-            Some(start) => recent[start..].to_vec(),
-            None => {
-                let end = recent.splitn(2, |&byte| byte == b'\n').nth(1).unwrap_or_default();
-                let missing = flood.bytes - end.len() as u64;
-                let notice =
-                    format!("{}oneway: this log is too long: {missing} bytes are left out here\n", flood.stamp);
-                [notice.as_bytes(), end].concat()
-            }
-        };
+        let mut text = flood.end.make_contiguous().to_vec();
+        if flood.bytes > END_BYTES as u64 {
+            // The notice takes the place of the first line, which has lost its beginning.
+            let torn = text.iter().position(|&byte| byte == b'\n').unwrap_or(0);
+            let missing = flood.bytes - (text.len() - torn - 1) as u64;
+            let notice = format!("{}oneway: this log is too long: {missing} bytes are left out here", flood.stamp);
+            text.splice(..torn, notice.into_bytes());
+        }
         let _ = self.file.write_all_at(&text, self.head_bytes);
         let _ = self.file.set_len(self.head_bytes + text.len() as u64);
     }
@@ -134,13 +128,10 @@ impl Log {
     pub(crate) fn flooded(&self) -> bool {
         self.flood.as_ref().is_some_and(|flood| flood.bytes > END_BYTES as u64)
     }
+}
 
-    pub(crate) fn tail(&mut self) -> String {
-        let recent = self.recent.make_contiguous();
-        let text = String::from_utf8_lossy(&recent[recent.len().saturating_sub(TAIL_BYTES)..]);
-        let lines: Vec<_> = text.lines().collect();
-        // The first line may have lost its beginning, and is left out unless it is all there is.
-        let torn = usize::from(recent.len() >= TAIL_BYTES && lines.len() > 1);
-        lines[lines.len().saturating_sub(TAIL_LINES).max(torn)..].join("\n")
-    }
+/// Appends `text`, and forgets all but the last `limit` bytes.
+pub(crate) fn keep_last(kept: &mut VecDeque<u8>, text: &[u8], limit: usize) {
+    kept.extend(&text[text.len().saturating_sub(limit)..]);
+    kept.drain(..kept.len().saturating_sub(limit));
 }

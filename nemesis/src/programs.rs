@@ -34,7 +34,7 @@ impl Node {
         self.0.exited()
     }
 
-    /// The last lines of the log, including all that was printed before this call.
+    /// The last lines logged since this start, including all that was printed before this call.
     pub fn log_tail(&self) -> String {
         self.0.output.tail()
     }
@@ -55,7 +55,7 @@ impl HubProgram {
         self.0.exited()
     }
 
-    /// The last lines of the log, including all that was printed before this call.
+    /// The last lines logged since this start, including all that was printed before this call.
     pub fn log_tail(&self) -> String {
         self.0.output.tail()
     }

@@ -10,7 +10,6 @@ use nix::errno::Errno;
 use nix::sys::signal::{SigSet, SigmaskHow, Signal, killpg};
 use nix::unistd::{self, Pid};
 
-use crate::enclosure::start_error;
 use crate::error::During;
 use crate::namespace::Namespace;
 use crate::topology::Spoke;
@@ -23,7 +22,7 @@ pub(crate) fn start(spokes: &[Spoke], mut command: Command) -> Result<Child, Err
     let lines: Vec<_> = spokes.iter().map(|it| format!("{} {}", it.name, it.namespace.paths().join(" "))).collect();
     command.env(NAMESPACES, lines.join("\n"));
     capabilities::pass_on(&mut command);
-    command.spawn().map_err(|cause| start_error(&command, cause))
+    command.spawn().map_err(|cause| Error::starting(&command, cause))
 }
 
 /// Replaces this process with `command`, run in the network of the node `name` and without capabilities, as the node's
@@ -49,7 +48,7 @@ fn try_exec(name: &str, mut command: Command) -> Result<Infallible, Error> {
     Namespace::open(net, uts).and_then(|namespace| Ok(namespace.join()?)).during(Step::Namespaces)?;
     capabilities::renounce().during(Step::Process)?;
     let cause = command.env_remove(NAMESPACES).exec();
-    Err(start_error(&command, cause))
+    Err(Error::starting(&command, cause))
 }
 
 /// Takes the terminal back if a shell in the sandbox died holding it. The shell cannot return it, because the process

@@ -1,7 +1,7 @@
 //! The firewall through the iptables programs.
 //!
-//! A link that has ever been cut has a chain with one rule, which drops and so keeps the link's count. A switch only
-//! replaces the jumps to those chains.
+//! A link that has ever been cut has a chain with one rule, which drops and so keeps the link's count. A pattern is
+//! a chain of jumps to those. A switch fills a spare chain, which no packet sees, and then points `FORWARD` at it.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::io::{self, Write};
@@ -20,36 +20,48 @@ use crate::{Error, Step, address, capabilities};
 /// Where distributions put iptables, which ordinary users do not have in their `PATH`.
 const SYSTEM_FOLDERS: [&str; 2] = ["/usr/sbin", "/sbin"];
 
+/// In a user namespace, iptables cannot enlarge its socket's buffer, and a transaction must fit into that.
+const CHANGES_PER_TRANSACTION: usize = 200;
+
 #[derive(Debug)]
 pub(super) struct Iptables {
     restore: PathBuf,
     save: PathBuf,
     with_chain: BTreeSet<Link>,
+    /// The chain of the pattern in force, and the spare one.
+    patterns: [&'static str; 2],
 }
 
 impl Iptables {
     pub(super) fn install() -> Result<Self, Error> {
         let (restore, save) = (locate("iptables-restore")?, locate("iptables-save")?);
-        let firewall = Self { restore, save, with_chain: BTreeSet::new() };
+        let firewall = Self { restore, save, with_chain: BTreeSet::new(), patterns: ["pattern-a", "pattern-b"] };
         // A program that cannot work here should fail now, and not in the middle of the run.
-        firewall.commit(":FORWARD ACCEPT [0:0]\n")?;
+        firewall.commit([":FORWARD ACCEPT [0:0]\n".to_owned()])?;
         Ok(firewall)
     }
 
-    fn commit(&self, changes: &str) -> Result<(), Error> {
-        run(Command::new(&self.restore).arg("--noflush"), &format!("*filter\n{changes}COMMIT\n")).map(drop)
+    /// Commits each of `transactions` in turn.
+    fn commit(&self, transactions: impl IntoIterator<Item = String>) -> Result<(), Error> {
+        let input: String = transactions.into_iter().map(|changes| format!("*filter\n{changes}COMMIT\n")).collect();
+        run(Command::new(&self.restore).arg("--noflush"), &input).map(drop)
     }
 }
 
 impl Rules for Iptables {
     fn switch(&mut self, _: &BTreeSet<Link>, new: &BTreeSet<Link>) -> Result<(), Error> {
+        let [_, spare] = self.patterns;
         let declare = |link: &Link| format!(":{0} - [0:0]\n-A {0} -j DROP\n", chain(*link));
         let jump =
-            |link: &Link| format!("-A FORWARD -s {} -d {} -j {}\n", address(link.from), address(link.to), chain(*link));
-        let chains: String = new.difference(&self.with_chain).map(declare).collect();
-        let jumps: String = new.iter().map(jump).collect();
-        self.commit(&format!("{chains}-F FORWARD\n{jumps}"))?;
+            |link: &Link| format!("-A {spare} -s {} -d {} -j {}\n", address(link.from), address(link.to), chain(*link));
+        // Declaring a chain that exists empties it.
+        let mut changes = vec![format!(":{spare} - [0:0]\n")];
+        changes.extend(new.difference(&self.with_chain).map(declare));
+        changes.extend(new.iter().map(jump));
+        changes.push(format!("-F FORWARD\n-A FORWARD -j {spare}\n"));
+        self.commit(changes.chunks(CHANGES_PER_TRANSACTION).map(<[String]>::concat))?;
         self.with_chain.extend(new);
+        self.patterns.reverse();
         Ok(())
     }
 

@@ -42,7 +42,7 @@ impl Cluster {
             Err(Error::Machine { cause, .. })
                 if firewall == Firewall::Iptables && cause.kind() == ErrorKind::NotFound =>
             {
-                assert!(env::var_os("ONEWAY_REQUIRE_ALL").is_none_or(|value| value != "1"), "{cause}");
+                assert!(env::var_os("ONEWAY_REQUIRE_ALL").is_none(), "{cause}");
                 eprintln!("left out, since {cause}");
                 None
             }

@@ -5,6 +5,7 @@ use std::io::ErrorKind;
 use std::net::{TcpListener, TcpStream, UdpSocket};
 use std::time::Duration;
 
+use nix::sys::resource::{Resource, setrlimit};
 use oneway_nemesis::{Degradation, Error, Firewall, HUB, address};
 use oneway_quorum::{Link, NodeId, NodeSet};
 
@@ -138,9 +139,9 @@ fn there_is_no_path_but_the_hub() {
 }
 
 fn sixty_four_nodes_take_a_thousand_switches() {
+    // The usual default.
+    setrlimit(Resource::RLIMIT_NOFILE, 1024, 1024).unwrap();
     let mut cluster = Cluster::new(64);
-    let (_, hard) = nix::sys::resource::getrlimit(nix::sys::resource::Resource::RLIMIT_NOFILE).unwrap();
-    nix::sys::resource::setrlimit(nix::sys::resource::Resource::RLIMIT_NOFILE, 1024, hard).unwrap();
     let nodes = NodeSet::all(64);
     let mut running: Vec<_> = nodes.iter().map(|node| cluster.start(node, roles::command(&["idle", "x"]))).collect();
     let sockets: Vec<_> = nodes.iter().map(|node| cluster.socket(node)).collect();

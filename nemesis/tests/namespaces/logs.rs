@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use nix::mount::{MsFlags, mount};
 
-use crate::cluster::{A, Cluster, eventually, log_of, sh};
+use crate::cluster::{A, Cluster, eventually, log_of, sh, until};
 use crate::roles;
 
 crate::tests![
@@ -20,17 +20,22 @@ const CAP: usize = (9 << 20) + 200;
 
 fn lines_carry_the_runs_time_and_survive_restarts() {
     let mut cluster = Cluster::new(1);
+    let mut early = cluster.start(A, sh("echo early; until [ -e go ]; do :; done; echo late"));
+    until(|| early.log_tail() == "[   starting] early");
     let origin = Instant::now() - Duration::from_secs(2);
     cluster.network.set_origin(origin);
+    fs::write("go", "").unwrap();
+    eventually(|| early.exited());
+    early.crash();
     for script in [r"echo one; echo; printf 'tw\377o\n' >&2", "printf th; printf ree"] {
         let mut node = cluster.start(A, sh(script));
         eventually(|| node.exited());
-        assert!(!node.flooded());
+        assert!(!node.flooded() && !node.log_tail().contains("early"));
     }
     let log = String::from_utf8_lossy(&fs::read(log_of(A)).unwrap()).into_owned();
     let (stamps, texts): (Vec<_>, Vec<_>) = log.lines().map(|line| line.split_once("] ").unwrap()).unzip();
-    assert_eq!(texts, ["one", "", "tw\u{fffd}o", "three"]);
-    for stamp in stamps {
+    assert_eq!(texts, ["early", "late", "one", "", "tw\u{fffd}o", "three"]);
+    for stamp in &stamps[1..] {
         assert_eq!(stamp.len(), "[   1.234567".len());
         assert!((2.0..origin.elapsed().as_secs_f64()).contains(&stamp[1..].trim().parse().unwrap()), "{stamp}");
     }

@@ -50,6 +50,8 @@ fn run_matching(tests: &[Test], arguments: &[&str]) -> ExitCode {
         // Made out here, where it can be removed after the test's mounts are gone.
         let folder = tempfile::tempdir().unwrap();
         let mut test = this_program(&["--one", name]);
+        // The folder is this user's, so the test must not become the caller of sudo.
+        test.env_remove("SUDO_UID");
         let passed = test.current_dir(&folder).stdin(Stdio::null()).status().unwrap().success();
         println!("test {name} ... {}", if passed { "ok" } else { "FAILED" });
         failed += usize::from(!passed);

@@ -6,6 +6,7 @@ use std::process::{Command, Stdio};
 use std::time::Duration;
 use std::{fs, thread};
 
+use nix::pty::openpty;
 use nix::sys::signal::{Signal, killpg};
 use nix::unistd::{self, Gid, Pid, Uid};
 use oneway_nemesis::Error;
@@ -25,6 +26,7 @@ crate::tests![
     programs_are_out_of_reach_of_ctrl_c,
     a_program_in_the_hub_talks_through_pipes_and_dies_with_its_children,
     a_shell_can_run_commands_in_any_node,
+    a_shell_has_job_control_and_gives_the_terminal_back,
 ];
 
 fn pulse(marker: &str) -> u64 {
@@ -181,4 +183,21 @@ fn a_shell_can_run_commands_in_any_node() {
     assert!(run_in("n1").starts_with("host=n1 n2=10.77.0.2 owns_n1=true capable=false"), "{}", run_in("n1"));
     assert!(run_in("n2").starts_with("host=n2 n2=10.77.0.2 owns_n1=false"));
     assert_eq!(run_in("n3"), "there is no node `n3`: the nodes are n1, n2\n");
+}
+
+fn a_shell_has_job_control_and_gives_the_terminal_back() {
+    let terminal = openpty(None, None).unwrap();
+    let side = || terminal.slave.try_clone().unwrap();
+    let mut login = roles::command(&["login"]).stdin(side()).stdout(side()).stderr(side()).spawn().unwrap();
+    let mut keyboard = fs::File::from(terminal.master);
+    let mut press = |keys: &str, makes: &str| {
+        keyboard.write_all(keys.as_bytes()).unwrap();
+        until(|| fs::exists(makes).unwrap());
+    };
+    press("/bin/sh -c ': >started; until [ -e go ]; do :; done; : >resumed; while :; do :; done'\n", "started");
+    press("\x1a: >go; : >suspended\n", "suspended");
+    assert!(!fs::exists("resumed").unwrap());
+    press("fg\n", "resumed");
+    press("\x03: >interrupted; exit\n", "interrupted");
+    assert!(eventually(|| login.try_wait().unwrap()).success());
 }

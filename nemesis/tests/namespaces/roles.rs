@@ -11,7 +11,7 @@ use nix::sys::signal::{SigSet, Signal};
 use nix::unistd::{self, Gid, Uid};
 use oneway_nemesis::{Sandbox, exec_in_node};
 
-use crate::cluster::{A, Cluster, PORT};
+use crate::cluster::{A, Cluster, PORT, eventually};
 
 pub fn command(role: &[&str]) -> Command {
     let mut command = crate::this_program(&["--role"]);
@@ -34,6 +34,9 @@ pub fn play(role: &[&str]) {
         }
         ["run", marker] => run(marker),
         ["await-signal"] => await_signal(),
+        ["login"] => login(),
+        ["shell"] => drop(Cluster::new(1).network.start_shell(Command::new("/bin/sh")).unwrap().wait()),
+        ["as-root"] => as_root(),
         ["forbidden"] => forbidden(),
         _ => panic!("no such role: {role:?}"),
     }
@@ -97,13 +100,39 @@ fn await_signal() {
     process::exit(signals.wait().unwrap() as i32);
 }
 
-/// Tries to enter a sandbox as an ordinary user, within a user namespace that allows no further ones.
-fn forbidden() {
+/// Takes standard input as its terminal, opens a shell in a sandbox, and fails unless it gets the terminal back.
+fn login() {
+    unistd::setsid().unwrap();
+    let terminal = fs::File::open("/proc/self/fd/0").unwrap();
+    assert!(command(&["shell"]).status().unwrap().success());
+    assert_eq!(unistd::tcgetpgrp(terminal), Ok(unistd::getpgrp()));
+}
+
+fn enter_user_namespace_as(id: u32) {
     let (uid, gid) = (Uid::effective(), Gid::effective());
     unshare(CloneFlags::CLONE_NEWUSER).unwrap();
     fs::write("/proc/self/setgroups", "deny").unwrap();
-    fs::write("/proc/self/uid_map", format!("1000 {uid} 1")).unwrap();
-    fs::write("/proc/self/gid_map", format!("1000 {gid} 1")).unwrap();
+    fs::write("/proc/self/uid_map", format!("{id} {uid} 1")).unwrap();
+    fs::write("/proc/self/gid_map", format!("{id} {gid} 1")).unwrap();
+}
+
+/// Tries to enter a sandbox as an ordinary user, within a user namespace that allows no further ones.
+fn forbidden() {
+    enter_user_namespace_as(1000);
     fs::write("/proc/sys/user/max_user_namespaces", "0").unwrap();
     command(&["await-signal"]).status().unwrap();
+}
+
+/// Prints what a node sees in a run of root's.
+fn as_root() {
+    if !Uid::effective().is_root() {
+        enter_user_namespace_as(0);
+    }
+    let user_namespace = || fs::read_link("/proc/self/ns/user").unwrap();
+    let outside = user_namespace();
+    let cluster = Cluster::new(2);
+    assert_eq!(user_namespace(), outside);
+    let mut node = cluster.start(A, command(&["describe"]));
+    eventually(|| node.exited());
+    println!("{}", node.log_tail());
 }

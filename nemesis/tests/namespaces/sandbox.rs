@@ -1,9 +1,11 @@
 //! The sandbox, seen from outside.
 
+use std::fs::Permissions;
 use std::io::{BufRead, BufReader};
+use std::os::unix::fs::PermissionsExt;
 use std::process::{self, Stdio};
 use std::time::Duration;
-use std::{fs, thread};
+use std::{env, fs, thread};
 
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::{Gid, Pid, Uid};
@@ -19,6 +21,7 @@ crate::tests![
     signals_go_in_and_the_status_comes_out,
     the_parents_thread_may_end,
     the_user_stays_the_same_and_orphans_are_reaped,
+    under_sudo_programs_run_as_the_caller_without_a_user_namespace,
     scratch_space_is_private,
     forbidden_user_namespaces_get_a_remedy,
     misuse_is_refused,
@@ -82,9 +85,20 @@ fn the_parents_thread_may_end() {
 fn the_user_stays_the_same_and_orphans_are_reaped() {
     let outside = (Uid::current(), Gid::current());
     let _sandbox = crate::enter_sandbox();
-    assert!(outside == (Uid::current(), Gid::current()) || std::env::var_os("SUDO_UID").is_some());
+    assert_eq!(outside, (Uid::current(), Gid::current()));
     let orphan = String::from_utf8(sh("true & echo $!").output().unwrap().stdout).unwrap();
     until(|| !fs::exists(format!("/proc/{}", orphan.trim())).unwrap());
+}
+
+/// Root is simulated by a user namespace, unless the test runs as root: only then is there a second user to become.
+fn under_sudo_programs_run_as_the_caller_without_a_user_namespace() {
+    let caller = if Uid::effective().is_root() { "1234" } else { "0" };
+    fs::set_permissions(".", Permissions::from_mode(0o755)).unwrap();
+    fs::copy(env::current_exe().unwrap(), "copy").unwrap();
+    let mut sudo = process::Command::new("./copy");
+    sudo.args(["--role", "as-root"]).env("SUDO_UID", caller).env("SUDO_GID", caller).stderr(Stdio::inherit());
+    let report = String::from_utf8(Sandbox::tie(&mut sudo).output().unwrap().stdout).unwrap();
+    assert!(report.ends_with(&format!("capable=false ids={caller}:{caller}\n")), "{report}");
 }
 
 fn scratch_space_is_private() {
