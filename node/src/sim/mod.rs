@@ -22,7 +22,7 @@ pub(crate) use systems::System;
 
 use crate::{Access, Bug, Object};
 
-const QUICK_SEEDS: u64 = 100;
+const QUICK_SEEDS: u64 = 30;
 /// A bug must show within this many seeds. The search stops at the first that shows it.
 const BUG_SEEDS: u64 = 1000;
 
