@@ -24,7 +24,7 @@
 //!
 //! For an object of your own, implement [`Model`] and call [`check_with`].
 //!
-//! To learn the code, read `check.rs` first, and then `search/plain.rs`.
+//! To learn the code, read `check.rs` first, and then `search/mod.rs`.
 
 mod budget;
 mod call;

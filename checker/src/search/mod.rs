@@ -1,17 +1,16 @@
 //! The search for an order of operations, for any model.
 //!
-//! It is the search of Wing and Gong with Lowe's memoisation, which `plain` states in a page. `walk` is the same
-//! search with the speed-ups, and each of `window`, `forced`, `optional` and `memo` says why its own is sound.
+//! It is the search of Wing and Gong with Lowe's memoisation, which `tests/checker/plain.rs` states in a page.
+//! `walk` is the same search with the speed-ups, and each of `window`, `forced`, `optional` and `memo` says why
+//! its own is sound.
 
 mod forced;
 mod memo;
 mod optional;
-#[cfg(test)]
-pub(crate) mod plain;
 mod walk;
 mod window;
 
-use crate::budget::Budget;
+use crate::budget::{Budget, Stop};
 use crate::call::{Call, Decision};
 use crate::model::Steps;
 use optional::{Classes, Spending};
@@ -60,6 +59,8 @@ pub(crate) fn search<M: Steps>(
             Ok(End::Found(order)) => return Decision::Valid(order),
             Ok(End::Exhausted) => return Decision::InvalidBy(reached),
             Ok(End::Inconclusive) => spending = spending.next(),
+            // Reuse can reach far more states than the real history has.
+            Err(Stop::Memory) if spending == Spending::Unlimited => spending = spending.next(),
             Err(stop) => return Decision::Unknown(stop, explained),
         }
     }

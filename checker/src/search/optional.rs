@@ -3,7 +3,8 @@
 //! * **Classes.** Calls with equal operations differ only in when they become available, so an order that uses a
 //!   later one while an earlier one is unused works as well with the two swapped. Only a count for each class matters.
 //! * **Reuse.** The first walk lets a call be used again and again, and so counts nothing. Every real order is one of
-//!   its orders, so if it finds none, there is none.
+//!   its orders, so if it finds none, there is none. It is abandoned at a call that does more when repeated,
+//!   such as an append, since it would never run out of states.
 //! * **Dominance.** Of two configurations that differ only in what they have used, the one that has used a subset
 //!   can do all that the other can.
 //! * **Thrift.** Later walks count, and keep only the few cheapest configurations that do not dominate each other.

@@ -54,6 +54,7 @@ pub(super) struct Walk<'a, M: Steps, G> {
     furthest: Rank,
     /// A configuration with every required call linearized.
     goal: Option<ConfigId>,
+    /// Whether some configuration was passed over, so that finding no order proves nothing.
     dropped_any: bool,
 }
 
@@ -137,6 +138,11 @@ impl<'a, M: Steps, G: Guide<M>> Walk<'a, M, G> {
             }
             let used = self.memo.used_by(task.config).count(class);
             let Some(&call) = members.get(used as usize).filter(is_invoked) else { continue };
+            if self.spending == Spending::Unlimited && self.accumulates(task.config, call) {
+                self.dropped_any = true;
+                self.agenda.clear();
+                break;
+            }
             let spent = (self.spending != Spending::Unlimited).then_some(class);
             if self.take(task.config, call, &bits, spent, budget)? {
                 self.agenda.push(Task { next: Move::Optional(class + 1), ..task });
@@ -144,6 +150,13 @@ impl<'a, M: Steps, G: Guide<M>> Walk<'a, M, G> {
             }
         }
         Ok(())
+    }
+
+    /// Whether taking the call twice leads to a state that taking it once does not.
+    fn accumulates(&self, config: ConfigId, call: u32) -> bool {
+        let op = &self.calls[call as usize].op;
+        let once: SmallVec<[M::State; 1]> = self.model.next(&self.memo.config(config).state, op).into_iter().collect();
+        once.iter().any(|state| self.model.next(state, op).into_iter().any(|twice| !once.contains(&twice)))
     }
 
     /// Linearizes one call, which spends one of a class or has its slot set in `bits`. Says whether that is new.

@@ -1,10 +1,138 @@
 //! `oneway check`.
 
+mod byte_size;
+mod output;
+
+use std::path::{Path, PathBuf};
+
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use oneway_checker::{History, ModelName, Options, Outcome, ReadOptions, Report, Verdict};
+use serde_json::Value as Json;
+
+use crate::console;
+use crate::folder::RunFolder;
 use crate::status::{Failure, Status};
+use crate::time_span::TimeSpan;
+use byte_size::ByteSize;
 
+const STANDARD_INPUT: &str = "-";
+
+/// Checks whether histories are linearizable, and explains those that are not
 #[derive(clap::Args)]
-pub struct Args {}
+#[command(after_help = "\
+Examples:
+  oneway check history.edn
+  oneway check results/latest
+  oneway check store/latest --initial 0 --html report.html
+  oneway check --model kv --json logs/*.txt
+  zstdcat history.jsonl.zst | oneway check -")]
+pub struct Args {
+    /// A file (JSON, EDN, history.txt or jepsen.log, gzipped or not), a run folder, a Jepsen store folder, or `-`
+    #[arg(required = true, value_name = "HISTORY")]
+    histories: Vec<PathBuf>,
+    /// What kind of object it is [default: that of a run folder's workload, or cas-register]
+    #[arg(long, value_parser = model_names())]
+    model: Option<ModelName>,
+    /// What each key holds at the start [default: nothing]
+    #[arg(long, value_name = "JSON", value_parser = json, allow_negative_numbers = true)]
+    initial: Option<Json>,
+    /// Whether values are Jepsen's [key value] tuples
+    #[arg(long, value_name = "WHEN", default_value = "auto")]
+    tuples: Tuples,
+    /// How long to search each history before the verdict is `unknown`
+    #[arg(long, value_name = "TIME", default_value_t = TimeSpan(Options::DEFAULT_TIME_LIMIT))]
+    timeout: TimeSpan,
+    /// How much memory the search may take before the verdict is `unknown`
+    #[arg(long, value_name = "SIZE", default_value_t = ByteSize(Options::DEFAULT_MEMORY_LIMIT))]
+    memory: ByteSize,
+    /// Also draw the history, of which there must be just one
+    #[arg(long, value_name = "FILE")]
+    html: Option<PathBuf>,
+    /// Print a line of JSON for each history
+    #[arg(long)]
+    json: bool,
+}
 
-pub fn run(_: Args) -> Result<Status, Failure> {
-    Err(Failure::cannot_run("`oneway check` is not built yet"))
+#[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+enum Tuples {
+    Auto,
+    Yes,
+    No,
+}
+
+fn model_names() -> impl TypedValueParser<Value = ModelName> {
+    PossibleValuesParser::new(ModelName::ALL.iter().map(|model| model.as_str())).try_map(|name| name.parse::<ModelName>())
+}
+
+fn json(text: &str) -> Result<Json, String> {
+    text.parse().map_err(|error| format!("it is not JSON ({error}); a string needs quotes, as in '\"text\"'"))
+}
+
+/// One history with what was found.
+struct Checked {
+    model: ModelName,
+    history: History,
+    report: Report,
+}
+
+pub fn run(args: Args) -> Result<Status, Failure> {
+    if args.html.is_some() && args.histories.len() > 1 {
+        return Err(Failure::bad_input("--html draws one history; check the others with commands of their own"));
+    }
+    let mut status = Status::Passed;
+    // A bad file does not keep the others from being checked.
+    for path in &args.histories {
+        status = status.worst(check_and_tell(&args, path).unwrap_or_else(|failure| {
+            console::error(&failure);
+            failure.status
+        }));
+    }
+    Ok(status)
+}
+
+fn check_and_tell(args: &Args, path: &Path) -> Result<Status, Failure> {
+    let checked = check(args, path).inspect_err(|failure| {
+        if args.json {
+            output::json_failure(path, failure);
+        }
+    })?;
+    match args.json {
+        true => output::json(path, &checked),
+        false => output::text(path, &checked),
+    }
+    Ok(match checked.report.verdict {
+        Verdict::Valid => Status::Passed,
+        Verdict::Invalid => Status::Failed,
+        Verdict::Unknown => Status::Unknown,
+    })
+}
+
+fn check(args: &Args, path: &Path) -> Result<Checked, Failure> {
+    let is_piped = path == Path::new(STANDARD_INPUT);
+    let run = (!is_piped && RunFolder::is_at(path)).then(|| RunFolder::open(path)).transpose()?;
+    let model = args.model.or(run.as_ref().map(|run| run.plan.file().workload.kind.model())).unwrap_or_default();
+    let refusal = |error: oneway_checker::Error| match error.file() {
+        Some(_) => Failure::bad_input(error),
+        None => Failure::bad_input(format!("standard input: {error}")),
+    };
+
+    let mut reading = ReadOptions::default();
+    reading.tuples = (args.tuples != Tuples::Auto).then_some(args.tuples == Tuples::Yes);
+    let history = if is_piped { reading.read(std::io::stdin().lock()) } else { reading.open(path) }.map_err(refusal)?;
+    let file = history.file().unwrap_or(Path::new("standard input")).display();
+    for warning in history.warnings() {
+        console::warning(format!("{file}:{}: {}", warning.line, warning.message));
+    }
+
+    let mut options = Options::default();
+    (options.initial, options.time_limit, options.memory_limit) = (args.initial.clone(), args.timeout.0, args.memory.0);
+    let mut report = oneway_checker::check(&history, model, &options).map_err(refusal)?;
+    if history.operations().all(|operation| operation.outcome() != Outcome::Ok) {
+        console::warning(format!("{file}: no operation succeeded, so the history shows nothing"));
+        // As `oneway run` has it: such a run is never valid.
+        if run.is_some() {
+            report.verdict = Verdict::Unknown;
+        }
+    }
+    Ok(Checked { model, history, report })
 }

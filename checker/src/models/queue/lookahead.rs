@@ -4,7 +4,7 @@
 //!   one is dropped, with the timed-out dequeue that might have removed it.
 //! * A timed-out enqueue that is the only source of an element that was dequeued did happen, before that completed.
 //! * Elements leave in the order in which they came. So one cannot be enqueued behind another that can only leave
-//!   after it has to.
+//!   after it has to; and its enqueue must be over by the time that the other's is.
 
 use rustc_hash::FxHashMap;
 
@@ -60,11 +60,32 @@ pub(super) fn decide(queue: &Queue<'_>, calls: &[Call<QueueOp>], budget: &mut Bu
         },
         _ => Some(call.clone()),
     };
-    let calls: Vec<_> = calls.iter().filter_map(tightened).collect();
+    let mut calls: Vec<_> = calls.iter().filter_map(tightened).collect();
     let anonymous = Exit { earliest: exits.get(&ANONYMOUS).map_or(OPTIONAL, |exit| exit.earliest), latest: OPTIONAL };
     exits.retain(|element, exit| is_counted(element, exit));
     exits.insert(ANONYMOUS, anonymous);
+    hasten(&mut calls, &exits);
     search(&Lookahead { queue, exits }, &Unguided, &calls, budget).foreseen()
+}
+
+/// Ends each enqueue no later than the enqueues that must follow it, so that a wrong order is noticed at once.
+fn hasten(calls: &mut [Call<QueueOp>], exits: &FxHashMap<ValueId, Exit>) {
+    let exit = |call: &Call<QueueOp>| match call.op {
+        QueueOp::Enqueue(element) if call.is_required() => exits.get(&element).copied(),
+        _ => None,
+    };
+    // Each earliest exit, with the first end of the enqueues whose elements cannot leave before it.
+    let mut ends: Vec<(u32, u32)> = calls.iter().filter_map(|call| Some((exit(call)?.earliest, call.end))).collect();
+    ends.sort_unstable();
+    for place in (1..ends.len()).rev() {
+        ends[place - 1].1 = ends[place - 1].1.min(ends[place].1);
+    }
+    for call in calls {
+        let behind = exit(call).and_then(|own| ends.get(ends.partition_point(|&(earliest, _)| earliest <= own.latest)));
+        if let Some(&(_, end)) = behind.filter(|&&(_, end)| end > call.start) {
+            call.end = call.end.min(end);
+        }
+    }
 }
 
 impl Steps for Lookahead<'_, '_> {

@@ -1,5 +1,6 @@
 //! A register with `read`, `write` and `cas`.
 
+mod overwritten;
 mod zones;
 
 use rustc_hash::FxHashSet;
@@ -89,6 +90,9 @@ impl Strategy for Register<'_> {
     fn decide(&self, calls: &[Call<Access>], budget: &mut Budget<'_>) -> Decision {
         if let Some(decision) = zones::decide(calls, self.initial) {
             return decision;
+        }
+        if let Some(position) = overwritten::first_stale(calls, self.initial) {
+            return Decision::InvalidBy(position);
         }
         let tallies = census(calls, &[self.initial]);
         // Looking ahead costs time at each step, and pays only if most values are written once.

@@ -1,0 +1,126 @@
+//! What `oneway check` prints about one history.
+
+use std::path::Path;
+
+use oneway_checker::{Explanation, KeyReport, Progress, StopReason, Verdict};
+use serde::Serialize;
+use serde_json::{Value as Json, json};
+
+use super::Checked;
+use crate::status::Failure;
+use crate::{console, shell};
+
+/// The most keys that the text explains, and the most that it lists. `--json` has them all.
+const MAX_EXPLAINED_KEYS: usize = 3;
+const MAX_LISTED_KEYS: usize = 20;
+/// The most characters of a key or a value in the text.
+const MAX_VALUE_CHARS: usize = 80;
+
+#[derive(Serialize)]
+struct Keyed<'a, T> {
+    key: &'a Json,
+    #[serde(flatten)]
+    details: &'a T,
+}
+
+fn keyed<T>(keys: &[KeyReport], details: fn(&KeyReport) -> Option<&T>) -> Vec<Keyed<'_, T>> {
+    keys.iter().filter_map(|key| Some(Keyed { key: &key.key, details: details(key)? })).collect()
+}
+
+#[derive(Serialize)]
+struct Line<'a> {
+    file: &'a str,
+    verdict: Verdict,
+    invalid_keys: Vec<&'a Json>,
+    model: oneway_checker::ModelName,
+    operations: usize,
+    keys: usize,
+    explanations: Vec<Keyed<'a, Explanation>>,
+    unknown: Vec<Keyed<'a, Progress>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    suggested_initial: Option<&'a Json>,
+    warnings: &'a [oneway_checker::Warning],
+}
+
+pub fn json(path: &Path, Checked { model, history, report }: &Checked) {
+    console::json(&Line {
+        file: &path.to_string_lossy(),
+        verdict: report.verdict,
+        invalid_keys: report.invalid_keys().map(|key| &key.key).collect(),
+        model: *model,
+        operations: history.operations().len(),
+        keys: report.keys.len(),
+        explanations: keyed(&report.keys, |key| key.explanation.as_ref()),
+        unknown: keyed(&report.keys, |key| key.progress.as_ref()),
+        suggested_initial: report.suggested_initial.as_ref(),
+        warnings: history.warnings(),
+    });
+}
+
+/// Keeps the promise of a line for each file.
+pub fn json_failure(path: &Path, failure: &Failure) {
+    console::json(&json!({"file": path.to_string_lossy(), "error": failure.message}));
+}
+
+pub fn text(path: &Path, Checked { model, history, report }: &Checked) {
+    let style = match report.verdict {
+        Verdict::Valid => console::GOOD,
+        Verdict::Invalid => console::BAD,
+        Verdict::Unknown => console::DOUBTFUL,
+    };
+    let count = |number: usize, noun: &str| format!("{number} {noun}{}", if number == 1 { "" } else { "s" });
+    let (operations, keys) = (count(history.operations().len(), "operation"), count(report.keys.len(), "key"));
+    console::out(format!("{}: {style}{}{style:#} ({model}, {operations}, {keys})", path.display(), report.verdict));
+
+    let mut explanations = keyed(&report.keys, |key| key.explanation.as_ref());
+    explanations.sort_by_key(|explanation| explanation.details.culprit.complete_line);
+    explanations.iter().take(MAX_EXPLAINED_KEYS).for_each(explain);
+    if let Some(rest) = explanations.get(MAX_EXPLAINED_KEYS..).filter(|rest| !rest.is_empty()) {
+        let names = list(rest.iter().map(|explanation| explanation.key));
+        console::out(format!("\n  Also invalid, and explained by --json: {}: {names}", count(rest.len(), "key")));
+    }
+
+    let unknown = keyed(&report.keys, |key| key.progress.as_ref());
+    for Keyed { key, details } in unknown.iter().take(MAX_EXPLAINED_KEYS) {
+        let remedy = match details.reason {
+            StopReason::Time => "; --timeout raises it",
+            StopReason::Memory => "; --memory raises it",
+            _ => "",
+        };
+        console::out(format!("  {}{details}{remedy}", key_prefix(key, ": ")));
+    }
+    if unknown.len() > MAX_EXPLAINED_KEYS {
+        console::out(format!("  Also unknown: {}", count(unknown.len() - MAX_EXPLAINED_KEYS, "key")));
+    }
+    if let Some(initial) = &report.suggested_initial {
+        let flag = format!("--initial {}", shell::quote(&initial.to_string()));
+        console::out(format!("\n  The history is valid if the object did not start empty: try {flag}"));
+    }
+}
+
+fn explain(Keyed { key, details }: &Keyed<'_, Explanation>) {
+    let line = details.culprit.complete_line.unwrap_or(details.culprit.invoke_line);
+    console::out(format!("\n  {}line {line}: {}", key_prefix(key, ", "), details.sentence));
+    if !details.possible_values.is_empty() {
+        console::out(format!("  Possible then: {}", list(details.possible_values.iter())));
+    }
+    console::out(format!("\n    {}", details.timeline.replace('\n', "\n    ")));
+}
+
+fn key_prefix(key: &Json, separator: &str) -> String {
+    if key.is_null() { String::new() } else { format!("key {}{separator}", shortened(key)) }
+}
+
+fn list<'a>(values: impl ExactSizeIterator<Item = &'a Json>) -> String {
+    let more = (values.len() > MAX_LISTED_KEYS).then(|| "…".to_owned());
+    values.take(MAX_LISTED_KEYS).map(shortened).chain(more).collect::<Vec<_>>().join(", ")
+}
+
+/// Keeps the end, where values that grow differ.
+fn shortened(value: &Json) -> String {
+    let text = value.to_string();
+    match text.char_indices().nth_back(MAX_VALUE_CHARS) {
+        Some((start, _)) => format!("…{}", &text[start..]),
+        None => text,
+    }
+}
