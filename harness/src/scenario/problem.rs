@@ -78,9 +78,19 @@ pub fn from_parser(path: &str, text: &str, error: &toml::de::Error) -> Failure {
     let mut quoted = message.split('`').skip(1).step_by(2);
     let message = match (unknown.iter().find(|(start, _)| message.starts_with(start)), quoted.next()) {
         (Some((_, kind)), Some(word)) => format!("unknown {kind} `{word}`; {}", suggest::advice(word, quoted)),
+        _ if is_command_in_one_string(text, error) => {
+            "a command is a list with a string for each argument, as in [\"python3\", \"node.py\"]".to_owned()
+        }
         _ => message.replace("missing field", "missing key"),
     };
     snippet(path, text, error.span().unwrap_or(0..0), &message)
+}
+
+fn is_command_in_one_string(text: &str, error: &toml::de::Error) -> bool {
+    let before = text.get(..error.span().map_or(0, |span| span.start)).unwrap_or_default();
+    let key = before.trim_end_matches([' ', '\t', '=', '[']);
+    error.message().ends_with("expected a sequence")
+        && ["command", "commands", "leader"].iter().any(|name| key.ends_with(name))
 }
 
 fn snippet(path: &str, text: &str, span: Range<usize>, message: &str) -> Failure {

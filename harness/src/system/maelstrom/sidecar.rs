@@ -79,12 +79,10 @@ impl Sidecar {
         while let Some(line) = lines.next().await {
             match line {
                 Line::TooLong(start) => {
-                    self.reject(&format!("printed a line of more than {} MiB", MAX_MESSAGE >> 20), start)
+                    self.reject(&format!("sent a line of more than {} MiB", MAX_MESSAGE >> 20), start)
                 }
                 Line::Whole(text) => match Envelope::parse(text) {
-                    None => {
-                        self.reject("printed a line that is not a JSON message with `src`, `dest` and `body`", text)
-                    }
+                    None => self.reject("sent a line that is not a JSON message with `src`, `dest` and `body`", text),
                     Some(envelope) => match self.names.as_slice().iter().position(|name| *name == envelope.dest) {
                         Some(peer) => sender.send(oneway_quorum::NodeId::new(peer), text).await,
                         None => self.tell_exchange(&ToExchange::Message(envelope)),
