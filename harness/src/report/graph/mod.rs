@@ -1,0 +1,160 @@
+//! The link graph: who could hear whom, as a small picture.
+
+mod grid;
+mod ring;
+
+use askama::Template;
+use oneway_quorum::{Link, NodeId, NodeSet};
+
+use crate::faults::Faults;
+use crate::folder::PhaseResult;
+use crate::names::Names;
+
+/// More nodes than this are drawn as a grid, since their arrows could not be told apart.
+const MOST_IN_RING: usize = 8;
+/// The most characters that fit inside a node.
+const LONGEST_LABEL: usize = 3;
+
+/// What to mark on the nodes, besides their faults.
+#[derive(Clone, Copy, Default)]
+pub struct Marks {
+    pub live: NodeSet,
+    pub served: NodeSet,
+    pub gaps: NodeSet,
+    pub read_quorum: NodeSet,
+    pub write_quorum: NodeSet,
+}
+
+impl Marks {
+    pub fn of(phase: &PhaseResult, names: &Names) -> Self {
+        let set = |nodes| names.set(nodes).unwrap_or_default();
+        Self { live: set(&phase.predicted), served: set(&phase.served), gaps: set(&phase.gaps), ..Self::default() }
+    }
+}
+
+#[derive(Template)]
+#[template(path = "graph.html")]
+pub struct Graph {
+    description: String,
+    /// SVG paths with their classes, from back to front.
+    shapes: Vec<(&'static str, String)>,
+    nodes: Vec<Node>,
+}
+
+struct Node {
+    x: f64,
+    y: f64,
+    /// Its size, against a radius of 10.
+    scale: f64,
+    label: String,
+    classes: String,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum LinkState {
+    Works,
+    Degraded,
+    Cut,
+}
+
+impl Graph {
+    pub fn new(names: &Names, faults: &Faults, marks: Marks) -> Self {
+        let layout = if names.count() > MOST_IN_RING { grid::draw } else { ring::draw };
+        let (mut shapes, places) = layout(names.count(), faults, marks);
+        shapes.retain(|(_, path)| !path.is_empty());
+        let node = |((node, label), (x, y, radius)): ((NodeId, String), Place)| Node {
+            x: tenths(x),
+            y: tenths(y),
+            scale: (radius * 10.0).round() / 100.0,
+            label,
+            classes: classes(node, faults, marks),
+        };
+        let nodes = names.all().iter().zip(labels(names)).zip(places).map(node).collect();
+        Self { description: format!("Faults: {}", faults.describe(names)), shapes, nodes }
+    }
+}
+
+/// A node's centre and radius, in a square of 100.
+type Place = (f64, f64, f64);
+type Drawing = (Vec<(&'static str, String)>, Vec<Place>);
+
+/// What the signs in the graphs of one page mean.
+#[derive(Template)]
+#[template(path = "graph_key.html")]
+pub struct GraphKey {
+    /// Whether the graphs mark who served.
+    service: bool,
+    degraded: bool,
+    paused: bool,
+    grid: bool,
+    /// Each label that is not a node's whole name, with the name.
+    abbreviations: Vec<(String, String)>,
+}
+
+impl GraphKey {
+    pub fn new<'a>(names: &Names, faults: impl Iterator<Item = &'a Faults> + Clone, service: bool) -> Self {
+        let pairs = labels(names).into_iter().zip(names.as_slice().iter().cloned());
+        Self {
+            service,
+            degraded: faults.clone().any(|faults| !faults.degraded.is_empty() || !faults.flapping.is_empty()),
+            paused: faults.clone().any(|faults| !faults.paused.is_empty()),
+            grid: names.count() > MOST_IN_RING,
+            abbreviations: pairs.filter(|(label, name)| label != name).collect(),
+        }
+    }
+}
+
+/// The names if they fit; else what follows their common beginning; else their positions.
+fn labels(names: &Names) -> Vec<String> {
+    let names = names.as_slice();
+    let first = names.first().map_or("", String::as_str);
+    let after = |prefix: &str| -> Option<Vec<String>> {
+        let rests = names.iter().map(|name| name.strip_prefix(prefix));
+        rests
+            .map(|rest| Some(rest.filter(|rest| (1..=LONGEST_LABEL).contains(&rest.chars().count()))?.into()))
+            .collect()
+    };
+    let stem = first.trim_end_matches(|letter: char| letter.is_ascii_digit());
+    after("").or_else(|| after(stem)).unwrap_or_else(|| (1..=names.len()).map(|place| place.to_string()).collect())
+}
+
+fn classes(node: NodeId, faults: &Faults, marks: Marks) -> String {
+    let sets = [
+        (marks.live, " live"),
+        (marks.served, " served"),
+        (marks.gaps, " gap"),
+        (faults.crashed, " crashed"),
+        (faults.paused, " paused"),
+    ];
+    sets.into_iter().filter(|(set, _)| set.contains(node)).map(|(_, class)| class).collect()
+}
+
+/// None for the links of a crashed node, which carry nothing whatever their state.
+fn state(link: Link, faults: &Faults) -> Option<LinkState> {
+    if link.from == link.to || faults.crashed.contains(link.from) || faults.crashed.contains(link.to) {
+        None
+    } else if faults.cut.contains(&link) {
+        Some(LinkState::Cut)
+    } else if faults.degraded.contains_key(&link) || faults.flapping.contains_key(&link) {
+        Some(LinkState::Degraded)
+    } else {
+        Some(LinkState::Works)
+    }
+}
+
+fn tenths(number: f64) -> f64 {
+    (number * 10.0).round() / 10.0
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn labels_fit_inside_a_node() {
+        let labels = |names: &[&str]| labels(&Names::new(names.iter().map(|&name| name.to_owned()).collect()));
+        assert_eq!(labels(&["a", "n10"]), ["a", "n10"]);
+        assert_eq!(labels(&["etcd-7", "etcd-12"]), ["7", "12"]);
+        assert_eq!(labels(&["primary", "replica"]), ["1", "2"]);
+    }
+}

@@ -1,0 +1,82 @@
+//! `oneway check --html`: the page of a history that anyone may have recorded.
+
+use std::path::Path;
+
+use oneway_checker::{History, Report};
+
+use super::viewer::{self, Axis, Heading, Phase, Subject};
+use super::words;
+use crate::faults::Faults;
+use crate::replay;
+use crate::status::Failure;
+use crate::verdict::Verdict;
+
+/// A wait for an answer that is marked as a stall, in nanoseconds. There is no scenario to say.
+const PATIENCE: u64 = 1_000_000_000;
+
+/// `repeat` is the command that checks it again.
+pub fn write_history(history: &History, checked: &Report, repeat: &str, path: &Path) -> Result<(), Failure> {
+    let (timeline, axis) = (replay::timeline_of(history), Axis::of_import(history));
+    let logged = if timeline.has_faults() { timeline.phases.as_slice() } else { &[] };
+    let phases = logged.iter().enumerate().map(|(index, phase)| Phase {
+        number: index + 1,
+        name: kind(&phase.faults),
+        span: axis.between(&phase.positions),
+        faults: &phase.faults,
+        result: None,
+    });
+    let subject = Subject {
+        history,
+        checked: Some(checked),
+        names: &timeline.labels,
+        phases: phases.collect(),
+        axis,
+        gaps_fail: false,
+        patience: PATIENCE,
+        machine_stalls: &[],
+        folder: None,
+    };
+    let mut heading = heading(history, checked, repeat);
+    let skipped = timeline.skipped.iter();
+    heading
+        .notes
+        .extend(skipped.map(|fault| format!("The fault at line {} is not drawn: {}", fault.line, fault.cause)));
+    viewer::write(heading, &subject, path)
+}
+
+/// A name for a phase, since logs give none.
+fn kind(faults: &Faults) -> &'static str {
+    match (faults.cut.is_empty(), faults.crashed.is_empty(), faults.paused.is_empty()) {
+        (true, true, true) => "healthy",
+        (false, true, true) => "partition",
+        (true, false, true) => "crash",
+        (true, true, false) => "pause",
+        _ => "mixed faults",
+    }
+}
+
+fn heading(history: &History, checked: &Report, repeat: &str) -> Heading {
+    let verdict = Verdict::from(checked.verdict);
+    let summary = match verdict {
+        Verdict::Valid => "The history is correct: the model allows all that the clients saw.",
+        Verdict::Invalid => viewer::BROKEN,
+        Verdict::Unavailable | Verdict::Unknown => "The checker stopped before it reached a verdict.",
+    };
+    let stopped = checked
+        .keys
+        .iter()
+        .filter_map(|key| Some(format!("On key {}, the checker {}.", key.key, key.progress.as_ref()?)));
+    let hint = checked.suggested_initial.iter().map(|value| format!("It would be valid with --initial {value}."));
+    Heading {
+        title: history.file().map_or("standard input".to_owned(), |file| file.display().to_string()),
+        description: None,
+        verdict,
+        remarks: Vec::new(),
+        summary: summary.to_owned(),
+        reasons: hint.chain(stopped).collect(),
+        notes: history.warnings().iter().map(ToString::to_string).collect(),
+        error: None,
+        repeat: repeat.to_owned(),
+        facts: vec![words::count(checked.keys.len(), "key")],
+    }
+}

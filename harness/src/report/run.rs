@@ -1,0 +1,79 @@
+//! `report.html`: the page of one run.
+
+use std::collections::HashSet;
+use std::path::Path;
+
+use super::viewer::{self, Axis, Heading, Phase, Subject};
+use super::words;
+use crate::status::Failure;
+use crate::time_span::nanos;
+use crate::verdict::{Judged, Verdict};
+
+pub fn write_run(judged: &Judged, path: &Path) -> Result<(), Failure> {
+    let Judged { folder, timeline, history, checked, results } = judged;
+    let phases = timeline.phases.iter().zip(&results.phases).enumerate().map(|(index, (phase, result))| Phase {
+        number: index + 1,
+        name: phase.pattern.as_deref().unwrap_or("healthy"),
+        span: phase.start..phase.end,
+        faults: &phase.faults,
+        result: Some(result),
+    });
+    let subject = Subject {
+        history,
+        checked: checked.as_ref(),
+        names: folder.plan.scenario.names(),
+        axis: Axis::of_run(history, timeline.phases.last().map_or(0, |phase| phase.end)),
+        phases: phases.collect(),
+        gaps_fail: folder.plan.availability.required,
+        patience: nanos(folder.plan.availability.patience),
+        machine_stalls: &timeline.stalls,
+        folder: Some(folder),
+    };
+    viewer::write(heading(judged), &subject, path)
+}
+
+fn heading(judged: &Judged) -> Heading {
+    let (results, file) = (&judged.results, judged.folder.plan.file());
+    // The page draws each violation under its sentence, so those need not be listed as well.
+    let keys = judged.checked.iter().flat_map(|checked| &checked.keys);
+    let drawn: HashSet<&str> = keys.filter_map(|key| Some(key.explanation.as_ref()?.sentence.as_str())).collect();
+    let is_drawn = |reason: &str| reason.split_once(": ").is_some_and(|(_, sentence)| drawn.contains(sentence));
+    let expectation = match results.expect {
+        Verdict::Valid => None,
+        expected if expected == results.verdict => Some("as the scenario expects".to_owned()),
+        expected => Some(format!("but the scenario expects {expected}")),
+    };
+    Heading {
+        title: results.scenario.clone(),
+        description: file.description.clone(),
+        verdict: results.verdict,
+        remarks: expectation.into_iter().chain(results.partial.then(|| "partial run".to_owned())).collect(),
+        summary: summary(judged),
+        reasons: results.reasons.iter().filter(|reason| !is_drawn(reason)).cloned().collect(),
+        notes: results.notes.clone(),
+        error: results.error.clone(),
+        repeat: results.repeat.clone(),
+        facts: vec![
+            words::count(file.nodes.len(), "node"),
+            format!("{} workload", file.workload.kind.name()),
+            format!("seed {}", results.seed),
+        ],
+    }
+}
+
+fn summary(judged: &Judged) -> String {
+    let phases = &judged.results.phases;
+    let short = phases.iter().filter(|phase| !phase.gaps.is_empty()).count();
+    let where_short = format!("in {} of {}", words::number(short as u64), words::count(phases.len(), "phase"));
+    let all_served = phases.iter().all(|phase| phase.verdict == Verdict::Valid);
+    match judged.results.verdict {
+        Verdict::Valid if all_served => "The history is correct, and every node that had to serve did.".to_owned(),
+        Verdict::Valid if short == 0 => "The history is correct. Some phases leave availability open.".to_owned(),
+        Verdict::Valid => {
+            format!("The history is correct. Service had gaps {where_short}, which this scenario allows.")
+        }
+        Verdict::Unavailable => format!("The history is correct, but {where_short} a node that could serve did not."),
+        Verdict::Invalid => viewer::BROKEN.to_owned(),
+        Verdict::Unknown => "The run proves neither that the system is right nor that it is wrong.".to_owned(),
+    }
+}

@@ -1,0 +1,193 @@
+//! For each node, its successes over time against when it had to serve.
+
+use std::cmp::Reverse;
+use std::ops::Range;
+
+use oneway_checker::Outcome;
+
+use super::axis::Extent;
+use super::lanes::Lanes;
+use super::plots::{self, Bins};
+use super::{Sample, Subject};
+use crate::folder::PhaseResult;
+
+/// How many bars, and how many marks of each kind, all rows may have together.
+const MOST_BARS: usize = 12_000;
+const MOST_MARKS: usize = 800;
+const MOST_DUTIES: usize = 8000;
+/// The height of a bar for a single success, as a share of the tallest.
+const LEAST_BAR: f64 = 0.15;
+
+pub struct Availability {
+    pub rows: Vec<Row>,
+    /// For each phase, how long it took until every node that had to serve had, and which was last.
+    pub recoveries: Vec<Option<(u64, String)>>,
+    /// When the machine kept the harness from running.
+    pub machine_stalls: Vec<Mark>,
+    /// Whether some rows have more to mark than is drawn.
+    pub thinned: bool,
+}
+
+pub struct Row {
+    pub name: String,
+    /// SVG paths.
+    pub duty: String,
+    pub successes: String,
+    pub marks: Vec<Mark>,
+    pub served: u64,
+    pub gaps: usize,
+    pub longest_stall: Option<String>,
+    pub slowest_recovery: Option<String>,
+}
+
+pub struct Mark {
+    pub class: &'static str,
+    pub extent: Extent,
+    pub text: String,
+}
+
+impl Availability {
+    pub fn new(subject: &Subject, lanes: &Lanes, samples: &[Sample]) -> Self {
+        let (axis, nodes) = (&subject.axis, lanes.groups.len().max(1));
+        let mut by_node: Vec<Vec<Sample>> = vec![Vec::new(); lanes.groups.len()];
+        samples.iter().for_each(|sample| by_node[lanes.lanes[sample.lane].group].push(*sample));
+        let bins = Bins::new(axis, (samples.len() / nodes / 4).clamp(60, 600).min(MOST_BARS / nodes));
+        let histogram = |samples: &Vec<Sample>| bins.histogram(successes(samples).map(|sample| sample.end));
+        let histograms: Vec<Vec<u64>> = by_node.iter().map(histogram).collect();
+        let tallest = histograms.iter().flatten().copied().max().unwrap_or(0) as f64;
+        let bar = |&count: &u64| if count == 0 { 0.0 } else { (count as f64 / tallest).max(LEAST_BAR) };
+
+        let mut all = Self { rows: Vec::new(), recoveries: Vec::new(), machine_stalls: Vec::new(), thinned: false };
+        all.machine_stalls = all.marks(subject, subject.machine_stalls.to_vec(), MOST_MARKS, "stall", "stalled");
+        let mut slowest: Vec<Option<(u64, &str)>> = vec![None; subject.phases.len()];
+        for ((name, samples), counts) in lanes.groups.iter().zip(&by_node).zip(histograms) {
+            let duty = spans(subject, name, |phase| &phase.required);
+            let gaps = spans(subject, name, |phase| &phase.gaps);
+            let stalls = if subject.folder.is_some() { within(waits(samples), &duty) } else { waits(samples) };
+            let recoveries = recoveries(subject, name, samples);
+            for &(length, phase) in &recoveries {
+                slowest[phase] = slowest[phase].max(Some((length, name)));
+            }
+            let longest = stalls.iter().max_by_key(|stall| stall.end - stall.start).cloned();
+            let long = stalls.into_iter().filter(|stall| axis.timed && stall.end - stall.start >= subject.patience);
+            let mut marks = all.marks(subject, long.collect(), MOST_MARKS / nodes, "stall", "stall");
+            let class = if subject.gaps_fail { "gap" } else { "gap allowed" };
+            marks.extend(all.marks(subject, gaps, MOST_MARKS / nodes, class, "no service"));
+            let duty = all.longest(duty, MOST_DUTIES / nodes);
+            let has_gap = |phase: &&super::Phase| phase.result.is_some_and(|result| result.gaps.contains(name));
+            all.rows.push(Row {
+                name: if name.is_empty() { "all clients".to_owned() } else { name.clone() },
+                duty: plots::shading(axis, duty.into_iter()),
+                successes: plots::area(axis, 1.2, bins.steps(counts.iter().map(bar))),
+                marks,
+                served: counts.iter().sum(),
+                gaps: subject.phases.iter().filter(has_gap).count(),
+                longest_stall: longest.map(|stall| {
+                    format!("{}, from {}", axis.label_length(stall.end - stall.start), axis.label(stall.start, 2))
+                }),
+                slowest_recovery: (recoveries.iter().max())
+                    .map(|&(length, phase)| format!("{}, in phase {}", axis.label_length(length), phase + 1)),
+            });
+        }
+        let recovery = |(slowest, phase): (Option<(u64, &str)>, &super::Phase)| {
+            let result = phase.result?;
+            let all_served = result.required.iter().all(|node| result.served.contains(node));
+            slowest.filter(|_| all_served).map(|(length, node)| (length, node.to_owned()))
+        };
+        all.recoveries = slowest.into_iter().zip(&subject.phases).map(recovery).collect();
+        all
+    }
+
+    fn marks(
+        &mut self,
+        subject: &Subject,
+        spans: Vec<Range<u64>>,
+        most: usize,
+        class: &'static str,
+        word: &str,
+    ) -> Vec<Mark> {
+        let mark = |span: Range<u64>| Mark {
+            class,
+            extent: subject.axis.extent(&span),
+            text: format!("{word} {}", subject.axis.label_length(span.end.saturating_sub(span.start))),
+        };
+        self.longest(spans, most).into_iter().map(mark).collect()
+    }
+
+    fn longest(&mut self, mut spans: Vec<Range<u64>>, most: usize) -> Vec<Range<u64>> {
+        self.thinned |= spans.len() > most;
+        spans.sort_by_key(|span| Reverse(span.end.saturating_sub(span.start)));
+        spans.truncate(most);
+        spans
+    }
+}
+
+fn successes(samples: &[Sample]) -> impl Iterator<Item = &Sample> {
+    samples.iter().filter(|sample| sample.outcome == Outcome::Ok)
+}
+
+/// When `node` was on a phase's list. Neighbouring phases make one span.
+fn spans(subject: &Subject, node: &String, list: fn(&PhaseResult) -> &Vec<String>) -> Vec<Range<u64>> {
+    let listed = |phase: &super::Phase| phase.result.is_some_and(|result| list(result).contains(node));
+    let runs = subject.phases.chunk_by(|one, next| listed(one) == listed(next)).filter(|run| listed(&run[0]));
+    runs.map(|run| run[0].span.start..run[run.len() - 1].span.end).collect()
+}
+
+/// The spans in which some client had asked and none was answered, in order. Time in which nobody asked is no stall.
+fn waits(samples: &[Sample]) -> Vec<Range<u64>> {
+    let mut answers: Vec<u64> = samples.iter().filter(|sample| sample.answered).map(|sample| sample.end).collect();
+    answers.sort_unstable();
+    answers.extend(samples.iter().map(|sample| sample.end).max());
+    let (mut waits, mut previous) = (Vec::new(), 0);
+    let mut open = samples.iter().peekable();
+    for answer in answers {
+        while open.next_if(|sample| sample.end <= previous).is_some() {}
+        waits.extend(open.peek().map(|oldest| oldest.start.max(previous)..answer).filter(|wait| !wait.is_empty()));
+        previous = answer;
+    }
+    waits
+}
+
+/// The parts of `spans` that lie in `bounds`. Both are in order.
+fn within(spans: Vec<Range<u64>>, bounds: &[Range<u64>]) -> Vec<Range<u64>> {
+    let parts = |span: Range<u64>| {
+        let later = &bounds[bounds.partition_point(|bound| bound.end <= span.start)..];
+        let overlapping = later.iter().take_while(move |bound| bound.start < span.end);
+        overlapping.map(move |bound| bound.start.max(span.start)..bound.end.min(span.end))
+    };
+    spans.into_iter().flat_map(parts).collect()
+}
+
+/// For each phase in which `node` had to serve and did, the time to its first success, with the phase's index.
+fn recoveries(subject: &Subject, node: &String, samples: &[Sample]) -> Vec<(u64, usize)> {
+    let recovery = |(index, phase): (usize, &super::Phase)| {
+        phase.result.filter(|result| result.required.contains(node))?;
+        let [from, to] =
+            [phase.span.start, phase.span.end].map(|at| samples.partition_point(|sample| sample.start < at));
+        let first = successes(samples.get(from..to)?).map(|sample| sample.end).min()?;
+        (first <= phase.span.end).then(|| (first - phase.span.start, index))
+    };
+    subject.phases.iter().enumerate().filter_map(recovery).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn sample(start: u64, end: u64, outcome: Outcome) -> Sample {
+        Sample { start, end, lane: 0, outcome, completed: true, answered: outcome == Outcome::Ok }
+    }
+
+    #[test]
+    fn a_stall_lasts_from_the_first_request_to_the_next_answer() {
+        let samples = [
+            sample(0, 1, Outcome::Ok),
+            sample(100, 150, Outcome::Info),
+            sample(160, 161, Outcome::Fail),
+            sample(170, 175, Outcome::Ok),
+            sample(300, 350, Outcome::Info),
+        ];
+        assert_eq!(waits(&samples), [0..1, 100..175, 300..350]);
+        assert_eq!(within(waits(&samples), &[50..120, 170..310]), [100..120, 170..175, 300..310]);
+    }
+}

@@ -1,0 +1,168 @@
+//! The page that shows one history, with its faults, on one time axis.
+//!
+//! All but the history's lanes and the logs are drawn here, so that they show without JavaScript.
+//! The script draws those two from `data`, and zooms the rest.
+
+mod availability;
+mod axis;
+mod data;
+mod lanes;
+mod logs;
+mod outline;
+mod phases;
+mod plots;
+mod thinning;
+mod violation;
+
+use std::ops::Range;
+use std::path::Path;
+
+use askama::Template;
+use oneway_checker::{History, Operation, Outcome, Report};
+
+pub use axis::Axis;
+pub use phases::Phase;
+
+use super::graph::GraphKey;
+use super::tone::Badge;
+use super::words;
+use crate::folder::RunFolder;
+use crate::names::Names;
+use crate::record::MISMATCH;
+use crate::status::Failure;
+use crate::verdict::Verdict;
+use availability::Availability;
+use data::Data;
+use lanes::Lanes;
+use logs::Logs;
+use phases::Phases;
+use plots::Plots;
+use violation::Violations;
+
+/// The summary of an invalid history.
+pub const BROKEN: &str = "Safety is broken: a client saw something that a correct system cannot show.";
+
+/// Longer lists of sentences are folded after this many, and cut off after [`MOST_SENTENCES`].
+const SENTENCES_IN_SIGHT: usize = 4;
+const MOST_SENTENCES: usize = 200;
+const LONGEST_SCENARIO: usize = 100_000;
+
+const STYLES: &str = include_str!("../../../assets/styles/viewer.css");
+const SCRIPT: &str = concat!(
+    include_str!("../../../assets/scripts/data.js"),
+    include_str!("../../../assets/scripts/axis.js"),
+    include_str!("../../../assets/scripts/lanes.js"),
+    include_str!("../../../assets/scripts/details.js"),
+    include_str!("../../../assets/scripts/logs.js"),
+    include_str!("../../../assets/scripts/gestures.js"),
+    include_str!("../../../assets/scripts/viewer.js"),
+);
+
+/// What the page says first.
+pub struct Heading {
+    pub title: String,
+    pub description: Option<String>,
+    pub verdict: Verdict,
+    /// A few words each, to stand beside the verdict.
+    pub remarks: Vec<String>,
+    pub summary: String,
+    pub reasons: Vec<String>,
+    pub notes: Vec<String>,
+    pub error: Option<String>,
+    pub repeat: String,
+    pub facts: Vec<String>,
+}
+
+/// What the page is about.
+pub struct Subject<'a> {
+    pub history: &'a History,
+    pub checked: Option<&'a Report>,
+    /// The nodes that the faults speak of.
+    pub names: &'a Names,
+    pub axis: Axis,
+    pub phases: Vec<Phase<'a>>,
+    /// Whether a gap in service decides the verdict.
+    pub gaps_fail: bool,
+    /// A longer wait for any success is marked as a stall.
+    pub patience: u64,
+    pub machine_stalls: &'a [Range<u64>],
+    /// Where the logs and the scenario are, if oneway ran it.
+    pub folder: Option<&'a RunFolder>,
+}
+
+/// An operation, as far as the plots go.
+#[derive(Clone, Copy)]
+struct Sample {
+    start: u64,
+    end: u64,
+    lane: usize,
+    outcome: Outcome,
+    /// False if the history ended first.
+    completed: bool,
+    /// The system did its job: the operation succeeded, or was a `cas` that did not match.
+    answered: bool,
+}
+
+#[derive(Template)]
+#[template(path = "viewer.html")]
+struct Viewer<'a> {
+    heading: Heading,
+    badge: Badge,
+    axis: &'a Axis,
+    violations: Violations<'a>,
+    key: GraphKey,
+    phases: Phases,
+    availability: Availability,
+    /// None if the history has no times.
+    plots: Option<Plots>,
+    data: Data,
+    logs: Logs,
+    scenario: Option<String>,
+}
+
+pub fn write(mut heading: Heading, subject: &Subject, path: &Path) -> Result<(), Failure> {
+    let lanes = Lanes::new(subject.history, subject.names);
+    let operations = subject.history.operations();
+    let samples: Vec<Sample> = operations.map(|operation| Sample::new(operation, &subject.axis, &lanes)).collect();
+    heading.facts.insert(0, tally(&samples));
+    heading.notes.extend(subject.axis.note.map(str::to_owned));
+
+    let violations = Violations::new(subject);
+    let availability = Availability::new(subject, &lanes, &samples);
+    let phases = Phases::new(subject, &violations, &availability.recoveries);
+    let logs = Logs::new(subject, &violations);
+    let faults = subject.phases.iter().map(|phase| phase.faults);
+    let page = Viewer {
+        badge: heading.verdict.into(),
+        heading,
+        axis: &subject.axis,
+        key: GraphKey::new(subject.names, faults, subject.folder.is_some()),
+        plots: subject.axis.timed.then(|| Plots::new(&subject.axis, &samples)),
+        data: Data::new(subject, &lanes, &samples, &violations, &phases, &logs),
+        scenario: subject.folder.map(|folder| words::shortened(&folder.plan.file().to_toml(), LONGEST_SCENARIO)),
+        violations,
+        phases,
+        availability,
+        logs,
+    };
+    super::write(&page, path)
+}
+
+impl Sample {
+    fn new(operation: Operation<'_>, axis: &Axis, lanes: &Lanes) -> Self {
+        let (Range { start, end }, outcome) = (axis.span(operation), operation.outcome());
+        let mismatch = || operation.f() == "cas" && operation.error().is_none_or(|error| error == MISMATCH);
+        let answered = outcome == Outcome::Ok || (outcome == Outcome::Fail && mismatch());
+        Self { start, end, lane: lanes.of(operation), outcome, completed: operation.completed().is_some(), answered }
+    }
+
+    fn latency(&self) -> u64 {
+        self.end - self.start
+    }
+}
+
+fn tally(samples: &[Sample]) -> String {
+    let with = |outcome| words::number(samples.iter().filter(|sample| sample.outcome == outcome).count() as u64);
+    let [ok, fail, info] = [Outcome::Ok, Outcome::Fail, Outcome::Info].map(with);
+    format!("{}: {ok} ok, {fail} failed, {info} timed out", words::count(samples.len(), "operation"))
+}
