@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use oneway_quorum::{Link, MAX_NODES, NodeId, NodeSet};
 
+use super::clock::Reading;
 use crate::faults::Faults;
 use crate::names::Names;
 use crate::scenario::PhaseTable;
@@ -25,8 +26,8 @@ pub struct LoggedTimeline {
     pub phases: Vec<LoggedPhase>,
     /// The log has no times, so each phase was given [`UNTIMED_PHASE`].
     pub untimed: bool,
-    /// The date of time zero, if the log is dated.
-    pub origin: Option<jiff::Timestamp>,
+    /// What the log's own clock showed at time zero, unless it counts from there.
+    pub origin: Option<Reading>,
     /// The faults that were not understood, and are left out of the phases.
     pub skipped: Vec<Skipped>,
 }

@@ -1,0 +1,239 @@
+//! A CSV of link events from an incident: time, from, to, and `up` or `down`.
+
+use std::path::Path;
+
+use oneway_quorum::Link;
+
+use super::clock::{Clock, Reading};
+use super::timeline::{Builder, LoggedTimeline};
+use crate::console;
+use crate::status::Failure;
+use crate::time_span::{MAX_SPAN, nanos};
+
+const DELIMITERS: [u8; 4] = *b",;\t|";
+
+/// The words by which a header names each of the four columns.
+const HEADINGS: [&[&str]; 4] = [
+    &["time", "timestamp", "seconds", "offset", "when", "date", "datetime", "t", "ts"],
+    &["from", "source", "src", "sender"],
+    &["to", "destination", "dest", "dst", "target", "receiver"],
+    &["state", "status", "event", "action", "up", "link"],
+];
+
+/// Units that a header may give its times, and that must not pass for seconds.
+const OTHER_UNITS: [&str; 10] =
+    ["ms", "millis", "milliseconds", "us", "microseconds", "ns", "nanoseconds", "min", "minutes", "hours"];
+
+/// Times of day that lie further apart than this, in nanoseconds, may have midnight between them.
+const HALF_A_DAY: i128 = 12 * 3600 * 1_000_000_000;
+
+struct Row {
+    line: u32,
+    cells: Vec<String>,
+}
+
+struct Event {
+    line: u32,
+    at: Reading,
+    link: Link,
+    down: bool,
+}
+
+/// Whether some row of `text` has four cells, one of them `up` or `down`.
+pub fn recognises(text: &str) -> bool {
+    count_events(text, delimiter(text)) > 0
+}
+
+/// Reads `text`, which came from `path`. Rows may come in any order.
+pub fn read(path: &Path, text: &str) -> Result<LoggedTimeline, Failure> {
+    let at = |line: u32, cause: String| Failure::bad_input(format!("{}:{line}: {cause}", path.display()));
+    let delimiter = delimiter(text);
+    let mut builder = Builder::default();
+    let mut columns = None;
+    let mut events: Vec<Event> = Vec::new();
+    for row in rows(text, delimiter) {
+        let is_data = row.looks_like_data();
+        if let Some(header) = row.header().filter(|_| !is_data) {
+            row.check_unit(header[0]).map_err(|cause| at(row.line, cause))?;
+            columns = Some(header);
+        } else if is_data || columns.is_some() {
+            let event = row.event(*columns.get_or_insert([0, 1, 2, 3]), delimiter, &mut builder);
+            events.push(event.map_err(|cause| at(row.line, cause))?);
+        } else if row.filled() >= 4 {
+            let (path, line) = (path.display(), row.line);
+            console::note(format!("{path}:{line}: taking this for a header, over the columns time, from, to and state"));
+        }
+    }
+    let origin = origin(&events).map_err(|(line, cause)| at(line, cause))?;
+    events.sort_by_key(|event| event.at.time);
+    let mut end = None;
+    for (position, event) in (0..).zip(&events) {
+        let time = u64::try_from(event.at.time - origin.map_or(0, |origin| origin.time)).ok();
+        end = time.filter(|&time| time <= nanos(MAX_SPAN));
+        if end.is_none() {
+            return Err(at(event.line, "this is over 30 days after the first event".to_owned()));
+        }
+        if event.down {
+            builder.faults.cut.insert(event.link);
+        } else {
+            builder.faults.cut.remove(&event.link);
+        }
+        if events.get(position as usize + 1).is_none_or(|next| next.at != event.at) {
+            builder.mark(end, position);
+        }
+    }
+    Ok(LoggedTimeline { origin, ..builder.finish(end, events.len() as u32) })
+}
+
+/// The earliest event's time, unless times count from zero already.
+fn origin(events: &[Event]) -> Result<Option<Reading>, (u32, String)> {
+    let Some(first) = events.first() else { return Ok(None) };
+    for event in events {
+        let (clock, line) = (event.at.clock, first.line);
+        if clock != first.at.clock {
+            let (this, that) = (clock.describe(), first.at.clock.describe());
+            return Err((event.line, format!("this time is {this}, but that of line {line} is {that}")));
+        }
+        if clock == Clock::TimeOfDay && (event.at.time - first.at.time).abs() > HALF_A_DAY {
+            return Err((event.line, format!("midnight may lie between this time and that of line {line}; add dates")));
+        }
+    }
+    Ok(events.iter().map(|event| event.at).min_by_key(|at| at.time).filter(|at| at.clock != Clock::Elapsed))
+}
+
+/// The delimiter that makes the most events of `text`, or failing that the most rows of four cells.
+fn delimiter(text: &str) -> u8 {
+    let wide_rows = |delimiter| rows(text, delimiter).filter(|row| row.filled() >= 4).count();
+    let best = DELIMITERS.into_iter().rev().max_by_key(|&it| (count_events(text, it), wide_rows(it)));
+    best.expect("there are delimiters")
+}
+
+fn count_events(text: &str, delimiter: u8) -> usize {
+    rows(text, delimiter).filter(|row| row.filled() >= 4 && row.has_state()).count()
+}
+
+/// The rows that are neither empty nor comments.
+fn rows(text: &str, delimiter: u8) -> impl Iterator<Item = Row> {
+    let reader = csv::ReaderBuilder::new().has_headers(false).flexible(true).delimiter(delimiter).from_reader(text.as_bytes());
+    let rows = reader.into_records().map(|record| {
+        let record = record.expect("the text is UTF-8, in memory, and its rows may differ in length");
+        let position = record.position().expect("a record that was read has a position");
+        // A record's position is that of the empty lines before it.
+        let empty = text.as_bytes()[position.byte() as usize..].iter().take_while(|&&byte| byte == b'\n').count();
+        let cells = record.iter().map(|cell| cell.trim_matches(|it: char| it.is_whitespace() || it == '\u{feff}'));
+        Row { line: (position.line() as usize + empty) as u32, cells: cells.map(unquoted).collect() }
+    });
+    rows.filter(|row| row.filled() > 0 && !row.cells[0].starts_with('#'))
+}
+
+/// The reader leaves the quotes on a cell that has a space before it.
+fn unquoted(cell: &str) -> String {
+    cell.strip_prefix('"').and_then(|cell| cell.strip_suffix('"')).unwrap_or(cell).to_owned()
+}
+
+fn is_down(cell: &str) -> Option<bool> {
+    [("down", true), ("up", false)].into_iter().find_map(|(word, down)| cell.eq_ignore_ascii_case(word).then_some(down))
+}
+
+fn words(cell: &str) -> Vec<String> {
+    cell.split(|letter: char| !letter.is_alphanumeric()).map(str::to_lowercase).collect()
+}
+
+impl Row {
+    fn filled(&self) -> usize {
+        self.cells.iter().filter(|cell| !cell.is_empty()).count()
+    }
+
+    fn has_state(&self) -> bool {
+        self.cells.iter().any(|cell| is_down(cell).is_some())
+    }
+
+    /// Even a faulty event is to be reported, not passed over as a title.
+    fn looks_like_data(&self) -> bool {
+        self.filled() >= 3 && (self.has_state() || self.cells[0].parse::<Reading>().is_ok())
+    }
+
+    /// The places of the four columns, if this row names them.
+    fn header(&self) -> Option<[usize; 4]> {
+        let mut places = Vec::new();
+        for headings in HEADINGS {
+            let free = || self.cells.iter().enumerate().filter(|(place, _)| !places.contains(place));
+            let named = |heading: &&str| free().find(|(_, cell)| words(cell).iter().any(|word| word == heading));
+            let (place, _) = headings.iter().find_map(named)?;
+            places.push(place);
+        }
+        places.try_into().ok()
+    }
+
+    fn check_unit(&self, time: usize) -> Result<(), String> {
+        match words(&self.cells[time]).into_iter().find(|word| OTHER_UNITS.contains(&word.as_str())) {
+            Some(unit) => Err(format!("the header gives times in `{unit}`; give them in seconds, or as ISO 8601")),
+            None => Ok(()),
+        }
+    }
+
+    fn event(&self, columns: [usize; 4], delimiter: u8, builder: &mut Builder) -> Result<Event, String> {
+        let [time, from, to, state] = columns.map(|column| self.cells.get(column).map_or("", String::as_str));
+        if [time, from, to, state].contains(&"") {
+            return Err("an event needs four cells: time, from, to, and `up` or `down`".to_owned());
+        }
+        let down = is_down(state).ok_or_else(|| format!("the state {state:?} is not understood; write `up` or `down`"))?;
+        // Where commas do not part cells, they are decimal commas.
+        let at = if delimiter == b',' { time.parse() } else { time.replace(',', ".").parse() }?;
+        if [from, to].contains(&"*") {
+            return Err("`*` does not stand for all nodes here; give each link a row".to_owned());
+        }
+        let link = Link::new(builder.node(from, self.line)?, builder.node(to, self.line)?);
+        if link.from == link.to {
+            return Err(format!("`{from}` has no link to itself"));
+        }
+        Ok(Event { line: self.line, at, link, down })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn phases(text: &str) -> Result<Vec<String>, String> {
+        let timeline = read(Path::new("x.csv"), text).map_err(|failure| failure.message)?;
+        let phases = timeline.phases.iter();
+        Ok(phases.map(|it| format!("{} {}", it.time.start / 1_000_000, it.faults.describe(&timeline.labels))).collect())
+    }
+
+    #[test]
+    fn every_spelling_gives_the_same_phases() {
+        for text in [
+            "0,b,a,down\n1.5,a,b,down\n1.5,b,a,up\n",
+            "Outage, 1 March\n\nTime;From;To;State\n0;b;a;DOWN\n;;;\n1,5;A;B;Down\n1,5;b;a;Up",
+            "state\tnote\tdst\tsrc\ttime (s)\ndown\tx\ta\tb\t0\nup\t\ta\tb\t1500ms\ndown\t\tb\ta\t1.5\n",
+            "2026-03-01T00:59:59+01:00, b, \"a\", down\n2026-03-01t00:00:00.5z,a,b,down\n2026-03-01 00:00:00.5 UTC,b,a,up",
+            "# link log\n2026-03-01 09:30:01.5,b,a,up\n2026-03-01 09:30:00,b,a,down\n2026-03-01 09:30:01.5,a,b,down\n",
+            "1772357400.1,b,a,down\n1772357401.6,a,b,down\n1772357401.6,b,a,up\n",
+            "09:30:00,b,a,down\n09:30:01.5,a,b,down\n09:30:01.5,b,a,up\n",
+        ] {
+            assert_eq!(phases(text).unwrap(), ["0 cut b->a", "1500 cut a->b"], "{text}");
+        }
+    }
+
+    #[test]
+    fn what_is_faulty_or_ambiguous_is_refused_with_its_line() {
+        for (text, expected) in [
+            ("1,a,b,sideways\n", "x.csv:1: the state"),
+            ("soon,a,b,down\n", "x.csv:1: \"soon\" is not a time"),
+            ("1,a,b,down\n\n\n2,a,b\n", "x.csv:4: an event needs four cells"),
+            ("1,a,b,down\nthe end\n", "x.csv:2: an event needs four cells"),
+            ("-1,a,b,down\n", "x.csv:1: \"-1\" is not a number of seconds"),
+            ("NaN,a,b,down\n", "x.csv:1: \"NaN\" is not a number of seconds"),
+            ("1772357400000,a,b,down\n", "x.csv:1: \"1772357400000\" is not a number of seconds"),
+            ("time_ms,from,to,state\n1,a,b,down\n", "x.csv:1: the header gives times in `ms`"),
+            ("1,a,A,down\n", "x.csv:1: `a` has no link to itself"),
+            ("1,a,b,down\n2026-03-01T00:00:00Z,a,b,up\n", "x.csv:2: this time is a date"),
+            ("23:59:00,a,b,down\n00:01:00,a,b,up\n", "x.csv:2: midnight"),
+            ("1,\"a\nb\",c,down\n", "x.csv:1: \"a\\nb\" cannot name a node"),
+        ] {
+            let message = phases(text).unwrap_err();
+            assert!(message.starts_with(expected), "{message}");
+        }
+    }
+}

@@ -1,0 +1,88 @@
+//! From a timeline to a scenario that applies its faults at its offsets.
+
+use std::collections::{HashMap, HashSet};
+
+use super::LoggedTimeline;
+use super::timeline::LoggedPhase;
+use crate::faults::Faults;
+use crate::names::Names;
+use crate::plan;
+use crate::scenario::{PatternTable, PhaseTable, QuorumsTable, Scenario, ScenarioFile};
+use crate::status::Failure;
+use crate::time_span::TimeSpan;
+
+const MILLISECOND: u64 = 1_000_000;
+
+/// A phase that keeps this share of its planned length is judged as it was planned.
+const NEARLY_WHOLE: f64 = 0.9;
+
+/// Built-in nodes, as many as there are `labels`, and under those names if nodes can have them.
+pub fn default_scenario(labels: &Names) -> Result<Scenario, Failure> {
+    let count = labels.count().min(oneway_node::MAX_CLUSTER);
+    let of = |nodes| Scenario::new(ScenarioFile { name: Some("gqs".to_owned()), nodes, ..ScenarioFile::default() });
+    Ok(of(labels.as_slice()[..count].to_vec()).or_else(|_| of((1..=count).map(|it| format!("n{it}")).collect()))?)
+}
+
+/// `base` with the phases of `timeline`, whose labels must be its nodes, in place of its own.
+pub fn scenario_of(base: &Scenario, timeline: &LoggedTimeline) -> Result<Scenario, Failure> {
+    let mut file = base.file().clone();
+    // The solver is to choose for the faults that the scenario is built for, not for whatever befell the log's cluster.
+    if file.quorums.is_none() {
+        file.quorums = Some(QuorumsTable::new(&base.quorums()?, base.names()));
+    }
+    file.name = Some(format!("{}-replay", base.name().trim_end_matches("-replay")));
+    file.description = None;
+    file.phases.clear();
+    let long_enough = plan::default_phase_length(base);
+    let mut patterns = Patterns::default();
+    for (phase, duration) in timeline.phases.iter().zip(durations(timeline)) {
+        let planned = phase.planned.clone().unwrap_or_default();
+        let as_planned = phase.planned.is_some() && duration.0 >= planned.duration.0.mul_f64(NEARLY_WHOLE);
+        file.phases.push(PhaseTable {
+            pattern: patterns.name(phase, base.names()),
+            duration,
+            transient: planned.transient || (duration < long_enough && !as_planned),
+            until_served: None,
+            ..planned
+        });
+    }
+    file.patterns = patterns.tables;
+    Ok(Scenario::new(file)?)
+}
+
+/// Whole milliseconds, rounded at the offsets so that the errors do not add up.
+fn durations(timeline: &LoggedTimeline) -> impl Iterator<Item = TimeSpan> {
+    let switches = timeline.phases.iter().skip(1).map(|next| next.time.start.saturating_sub(next.switching));
+    switches.chain([timeline.end()]).scan(0, |start: &mut u64, end| {
+        let millis = (end.saturating_add(MILLISECOND / 2) / MILLISECOND).saturating_sub(*start).max(1);
+        *start += millis;
+        Some(TimeSpan::millis(millis))
+    })
+}
+
+/// One pattern for each distinct set of faults, under the name that a run had for it.
+#[derive(Default)]
+struct Patterns {
+    tables: Vec<PatternTable>,
+    /// By the planned name and the faults, written out since probabilities cannot be hashed.
+    known: HashMap<(Option<String>, String), String>,
+    taken: HashSet<String>,
+}
+
+impl Patterns {
+    fn name(&mut self, phase: &LoggedPhase, nodes: &Names) -> Option<String> {
+        let planned = phase.planned.as_ref().and_then(|table| table.pattern.clone());
+        if phase.faults == Faults::default() && planned.is_none() {
+            return None;
+        }
+        let name = self.known.entry((planned.clone(), format!("{:?}", phase.faults))).or_insert_with(|| {
+            let stem = planned.as_deref().unwrap_or("faults");
+            let numbered = (self.tables.len() + 1..).map(|number| format!("{stem}-{number}"));
+            let mut names = planned.iter().cloned().chain(numbered);
+            let name = names.find(|name| self.taken.insert(name.clone())).expect("numbers do not run out");
+            self.tables.push(PatternTable::new(name.clone(), &phase.faults, nodes));
+            name
+        });
+        Some(name.clone())
+    }
+}
