@@ -1,10 +1,107 @@
 //! `oneway shrink`.
 
+use std::path::{Path, PathBuf};
+
+use serde::Serialize;
+
+use crate::folder::{self, Results, RunFolder};
+use crate::shrink::{self, Candidate, Outcome, Size, Tally, Trials};
 use crate::status::{Failure, Status};
+use crate::time_span::TimeSpan;
+use crate::verdict::{self, Verdict};
+use crate::{console, shell};
 
+/// Finds a small scenario that fails as a run did
 #[derive(clap::Args)]
-pub struct Args {}
+#[command(after_help = "\
+Examples:
+  oneway shrink results/latest --out small
+  oneway run small/scenario.toml
 
-pub fn run(_: Args) -> Result<Status, Failure> {
-    Err(Failure::cannot_run("`oneway shrink` is not built yet"))
+Exit status: 0 if the verdict came back, 3 if it did not.")]
+pub struct Args {
+    /// The folder of a run that is invalid or unavailable
+    run: PathBuf,
+    /// Where scenario.toml goes, which must be new or empty [default: a new folder under results/]
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
+    /// Stop after this long, with the best so far
+    #[arg(long, value_name = "TIME", default_value = "5m")]
+    budget: TimeSpan,
+    /// How many runs a smaller scenario is judged by; raise it for a rare failure
+    #[arg(long, value_name = "N", default_value_t = 4, value_parser = clap::value_parser!(u16).range(1..=1000))]
+    tries: u16,
+    /// How many runs go side by side
+    #[arg(long, short, value_name = "N", default_value_t = 4, value_parser = clap::value_parser!(u16).range(1..=256))]
+    jobs: u16,
+    /// Print the result as JSON
+    #[arg(long)]
+    json: bool,
+}
+
+#[derive(Serialize)]
+struct Summary {
+    verdict: Verdict,
+    scenario: String,
+    reproduced: bool,
+    complete: bool,
+    before: Size,
+    after: Size,
+    #[serde(flatten)]
+    measured: Tally,
+    trials: usize,
+}
+
+pub fn run(args: Args) -> Result<Status, Failure> {
+    let run = RunFolder::open(&args.run)?;
+    // Judged anew, since a run that was killed has no results.
+    let results = verdict::judge(run.clone(), None)?.results;
+    let culprits = culprits(&args.run, &results)?;
+    let original = Candidate::new(&run.plan, results.verdict);
+    let before = original.size();
+    let out = folder::out_or_default(args.out.as_deref(), &format!("{}-shrunk", run.plan.scenario.name()))?;
+    let mut trials = Trials::start(&out, &original, args.jobs.into(), args.budget.0)?;
+    console::note(format!("shrinking {before}, for up to {}; Ctrl-C keeps the best so far", args.budget));
+    let outcome = shrink::shrink(&mut trials, original, &culprits, args.tries.into())?;
+    let (started, finding) = (trials.started, finding(&outcome));
+    let has_example = trials.finish(&outcome.best, &finding)?;
+    let Outcome { best, reproduced, measured, complete } = outcome;
+    let scenario = out.join(folder::SCENARIO).display().to_string();
+    if args.json {
+        let (verdict, after) = (best.verdict, best.size());
+        console::json(&Summary { verdict, scenario, reproduced, complete, before, after, measured, trials: started });
+    } else {
+        console::out(format!("before: {before}\nafter:  {} (found in {started} runs)\n{finding}", best.size()));
+        console::out(format!("repeat: oneway run {}", shell::quote(&scenario)));
+        if has_example {
+            console::out(format!("report: {}", out.join(shrink::EXAMPLE).join(folder::REPORT).display()));
+        }
+    }
+    Ok(if reproduced { Status::Passed } else { Status::Unknown })
+}
+
+/// The phases in which the run failed.
+fn culprits(path: &Path, results: &Results) -> Result<Vec<usize>, Failure> {
+    let verdict = results.verdict;
+    if !matches!(verdict, Verdict::Invalid | Verdict::Unavailable) {
+        let path = path.display();
+        return Err(Failure::bad_input(format!("{path} is {verdict}; only an invalid or unavailable run can be shrunk")));
+    }
+    Ok((0..).zip(&results.phases).filter(|(_, phase)| phase.verdict == verdict).map(|(index, _)| index).collect())
+}
+
+fn finding(outcome: &Outcome) -> String {
+    let (verdict, Tally { failures, runs }) = (outcome.best.verdict, outcome.measured);
+    let mut text = match (outcome.reproduced, runs) {
+        (false, _) if outcome.complete => {
+            format!("The verdict {verdict} did not come back, so nothing was removed. Raise --tries for a rare failure.")
+        }
+        (false, _) => format!("The verdict {verdict} did not come back in time, so nothing was removed."),
+        (true, 0) => format!("It was {verdict} during the search, but no time was left to measure how often."),
+        (true, _) => format!("It was {verdict} in {failures} of {runs} fresh runs."),
+    };
+    if !outcome.complete {
+        text += "\nThe search stopped early, at its --budget or at Ctrl-C. This is the best so far.";
+    }
+    text
 }

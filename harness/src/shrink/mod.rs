@@ -1,1 +1,13 @@
-//! The workings of shrinks.
+//! Finds a small scenario that fails as a run did.
+//!
+//! A `candidate` is a scenario that parts can be taken out of. `search` decides which to try, and `trials` runs them.
+
+mod candidate;
+mod evidence;
+mod search;
+mod trials;
+
+pub use candidate::{Candidate, Size};
+pub use evidence::Tally;
+pub use search::{Outcome, shrink};
+pub use trials::{EXAMPLE, Trials};
