@@ -85,7 +85,9 @@ fn culprits(path: &Path, results: &Results) -> Result<Vec<usize>, Failure> {
     let verdict = results.verdict;
     if !matches!(verdict, Verdict::Invalid | Verdict::Unavailable) {
         let path = path.display();
-        return Err(Failure::bad_input(format!("{path} is {verdict}; only an invalid or unavailable run can be shrunk")));
+        return Err(Failure::bad_input(format!(
+            "{path} is {verdict}; only an invalid or unavailable run can be shrunk"
+        )));
     }
     Ok((0..).zip(&results.phases).filter(|(_, phase)| phase.verdict == verdict).map(|(index, _)| index).collect())
 }
@@ -94,7 +96,9 @@ fn finding(outcome: &Outcome) -> String {
     let (verdict, Tally { failures, runs }) = (outcome.best.verdict, outcome.measured);
     let mut text = match (outcome.reproduced, runs) {
         (false, _) if outcome.complete => {
-            format!("The verdict {verdict} did not come back, so nothing was removed. Raise --tries for a rare failure.")
+            format!(
+                "The verdict {verdict} did not come back, so nothing was removed. Raise --tries for a rare failure."
+            )
         }
         (false, _) => format!("The verdict {verdict} did not come back in time, so nothing was removed."),
         (true, 0) => format!("It was {verdict} during the search, but no time was left to measure how often."),

@@ -69,7 +69,9 @@ impl FromStr for Reading {
         } else if let Ok(span) = text.parse::<TimeSpan>() {
             Ok(Self { clock: Clock::Elapsed, time: nanos(span.0).into() })
         } else {
-            Err(format!("{text:?} is not a time; write seconds, such as 12.5, or ISO 8601, such as 2026-03-01T09:30:00Z"))
+            Err(format!(
+                "{text:?} is not a time; write seconds, such as 12.5, or ISO 8601, such as 2026-03-01T09:30:00Z"
+            ))
         }
     }
 }

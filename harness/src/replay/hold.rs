@@ -47,7 +47,7 @@ pub fn hold(plan: Plan, faults: &Faults, out: Option<&Path>, command: &[OsString
     cluster.apply(faults.clone())?;
     let began = Instant::now();
     introduce(&folder, faults);
-    let mut child = cluster.start_shell(command).map_err(Failure::bad_input)?;
+    let mut child = cluster.start_shell(command)?;
     let mut all_alive = true;
     loop {
         if let Some(exit) = child.try_wait().map_err(Failure::cannot_run)? {

@@ -66,7 +66,8 @@ impl Source {
         let namesake = |label: &String| free.iter().find(|&node| nodes.name(node).eq_ignore_ascii_case(label));
         let by_name: Option<Vec<NodeId>> = open().map(|(label, _)| namesake(label)).collect();
         let mut rest = by_name.unwrap_or_else(|| free.iter().collect()).into_iter();
-        let places: Vec<NodeId> = places.iter().map(|place| place.or_else(|| rest.next()).expect("there is room")).collect();
+        let places: Vec<NodeId> =
+            places.iter().map(|place| place.or_else(|| rest.next()).expect("there is room")).collect();
         let pairs = || labels.as_slice().iter().zip(places.iter().map(|&node| nodes.name(node)));
         if pairs().any(|(label, node)| label != node) {
             let pairs: Vec<String> = pairs().map(|(label, node)| format!("{label}={node}")).collect();

@@ -61,7 +61,9 @@ pub fn read(path: &Path, text: &str) -> Result<LoggedTimeline, Failure> {
             events.push(event.map_err(|cause| at(row.line, cause))?);
         } else if row.filled() >= 4 {
             let (path, line) = (path.display(), row.line);
-            console::note(format!("{path}:{line}: taking this for a header, over the columns time, from, to and state"));
+            console::note(format!(
+                "{path}:{line}: taking this for a header, over the columns time, from, to and state"
+            ));
         }
     }
     let origin = origin(&events).map_err(|(line, cause)| at(line, cause))?;
@@ -114,7 +116,8 @@ fn count_events(text: &str, delimiter: u8) -> usize {
 
 /// The rows that are neither empty nor comments.
 fn rows(text: &str, delimiter: u8) -> impl Iterator<Item = Row> {
-    let reader = csv::ReaderBuilder::new().has_headers(false).flexible(true).delimiter(delimiter).from_reader(text.as_bytes());
+    let reader =
+        csv::ReaderBuilder::new().has_headers(false).flexible(true).delimiter(delimiter).from_reader(text.as_bytes());
     let rows = reader.into_records().map(|record| {
         let record = record.expect("the text is UTF-8, in memory, and its rows may differ in length");
         let position = record.position().expect("a record that was read has a position");
@@ -177,7 +180,8 @@ impl Row {
         if [time, from, to, state].contains(&"") {
             return Err("an event needs four cells: time, from, to, and `up` or `down`".to_owned());
         }
-        let down = is_down(state).ok_or_else(|| format!("the state {state:?} is not understood; write `up` or `down`"))?;
+        let down =
+            is_down(state).ok_or_else(|| format!("the state {state:?} is not understood; write `up` or `down`"))?;
         // Where commas do not part cells, they are decimal commas.
         let at = if delimiter == b',' { time.parse() } else { time.replace(',', ".").parse() }?;
         if [from, to].contains(&"*") {

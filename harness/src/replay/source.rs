@@ -87,7 +87,8 @@ impl Source {
     }
 
     fn of_log(path: &Path) -> Result<Self, Failure> {
-        let of_csv = |text: &str| Ok(Self { file: path.to_owned(), timeline: link_events::read(path, text)?, plan: None });
+        let of_csv =
+            |text: &str| Ok(Self { file: path.to_owned(), timeline: link_events::read(path, text)?, plan: None });
         if path.extension().is_some_and(|it| it.eq_ignore_ascii_case("csv") || it.eq_ignore_ascii_case("tsv")) {
             return of_csv(&text_file::read(path)?);
         }

@@ -65,7 +65,12 @@ impl<'a, L: Lab> Evidence<'a, L> {
     /// The place of the first of `candidates` that reaches `bar`, as far as can be found and `reserve` be left.
     ///
     /// Most candidates fall at their first run. So different ones run side by side, until one of them fails.
-    pub fn first_to_reach(&mut self, bar: Tally, candidates: &[Candidate], reserve: Duration) -> Result<Option<usize>, Failure> {
+    pub fn first_to_reach(
+        &mut self,
+        bar: Tally,
+        candidates: &[Candidate],
+        reserve: Duration,
+    ) -> Result<Option<usize>, Failure> {
         loop {
             let time = self.lab.time_left().saturating_sub(reserve);
             let mut open = Vec::new();

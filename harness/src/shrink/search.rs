@@ -156,7 +156,11 @@ impl<L: Lab> Search<'_, L> {
     }
 
     /// As [`Search::adopt_first`], among those of `candidates` that differ from the best.
-    fn adopt_any_change(&mut self, bar: Tally, candidates: impl IntoIterator<Item = Candidate>) -> Result<bool, Failure> {
+    fn adopt_any_change(
+        &mut self,
+        bar: Tally,
+        candidates: impl IntoIterator<Item = Candidate>,
+    ) -> Result<bool, Failure> {
         let mut changed: Vec<Candidate> = candidates.into_iter().filter(|candidate| *candidate != self.best).collect();
         changed.dedup();
         Ok(self.adopt_first(bar, &changed)?.is_some())
@@ -239,9 +243,11 @@ mod tests {
     /// The seconds that the clients spend with b crashed, after a->b was cut.
     fn exposure(file: &ScenarioFile) -> f64 {
         let pattern = |name: &Option<String>| file.patterns.iter().find(|pattern| Some(&pattern.name) == name.as_ref());
-        let later = file.phases.iter().skip_while(|it| pattern(&it.pattern).is_none_or(|it| !it.cut.contains(&"a->b".into())));
+        let later =
+            file.phases.iter().skip_while(|it| pattern(&it.pattern).is_none_or(|it| !it.cut.contains(&"a->b".into())));
         let exposed = later.filter(|phase| pattern(&phase.pattern).is_some_and(|it| it.crash == ["b"]));
-        let clients = exposed.map(|phase| phase.duration.0.as_secs_f64() * phase.clients.as_ref().map_or(3, Vec::len) as f64);
+        let clients =
+            exposed.map(|phase| phase.duration.0.as_secs_f64() * phase.clients.as_ref().map_or(3, Vec::len) as f64);
         clients.sum::<f64>() * file.workload.clients as f64
     }
 

@@ -140,7 +140,8 @@ impl Lab for Trials {
         let paths: Vec<PathBuf> = numbers.map(|number| self.out.join(TRIALS).join(number.to_string())).collect();
         let this = &*self;
         let trials: Result<Vec<Trial>, Failure> = std::thread::scope(|scope| {
-            let runs = batch.iter().zip(&paths).map(|(candidate, path)| scope.spawn(move || this.run_one(candidate, path)));
+            let runs =
+                batch.iter().zip(&paths).map(|(candidate, path)| scope.spawn(move || this.run_one(candidate, path)));
             let runs: Vec<_> = runs.collect();
             runs.into_iter().map(|run| run.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))).collect()
         });

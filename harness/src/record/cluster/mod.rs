@@ -107,6 +107,11 @@ impl Cluster {
         Ok(Some(&self.down))
     }
 
+    /// Starts the user's own shell or command in the hub.
+    pub fn start_shell(&self, command: std::process::Command) -> Result<std::process::Child, Failure> {
+        self.network.start_shell(command).map_err(Failure::bad_input)
+    }
+
     pub fn counters(&mut self) -> Result<BTreeMap<Link, Counters>, Failure> {
         Ok(self.network.counters()?)
     }

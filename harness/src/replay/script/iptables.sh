@@ -1,4 +1,6 @@
 # shellcheck shell=sh
+iptables -w -n -L INPUT >/dev/null # Stops here without root.
+
 # The rules are in the chain ONEWAY, to which INPUT jumps first.
 undo() {
     for tool in iptables ip6tables; do

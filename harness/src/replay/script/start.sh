@@ -1,5 +1,4 @@
 # shellcheck shell=sh disable=SC2154
-if [ "$(id -u)" != 0 ]; then echo 'run this as root' >&2; exit 2; fi
 if [ "$node" = --undo ]; then undo; exit; fi
 known=no
 for name do if [ "$name" = "$node" ]; then known=yes; fi; done
