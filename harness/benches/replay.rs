@@ -9,7 +9,8 @@ use serde_json::Value;
 const PHASES: usize = 60;
 const TARGET_MILLIS: f64 = 20.0;
 
-const LINKS: &str = "{ name = 'p0', cut = ['a->b'] }, { name = 'p1', cut = ['a<->*'] }, { name = 'p2', shape = 'ring' }";
+const LINKS: &str =
+    "{ name = 'p0', cut = ['a->b'] }, { name = 'p1', cut = ['a<->*'] }, { name = 'p2', shape = 'ring' }";
 const PROCESSES: &str = "{ name = 'p0', crash = ['a'] }, { name = 'p1', pause = ['b'], cut = ['c->d'] }, \
                          { name = 'p2', crash = ['d', 'e'] }";
 const DEGRADED: &str = "{ name = 'p0', degrade = [{ links = ['a'], delay = '5ms' }] }, \
@@ -25,7 +26,8 @@ fn main() {
         let replay = phases(folder.path(), &["replay", "run", "--out", "replay"]);
         let same = run.iter().map(faults).eq(replay.iter().map(faults));
         let start = |phase: &Value| phase["start"].as_f64().expect("a phase has a start") / 1e6;
-        let mut errors: Vec<f64> = run.iter().zip(&replay).map(|(one, other)| (start(one) - start(other)).abs()).collect();
+        let mut errors: Vec<f64> =
+            run.iter().zip(&replay).map(|(one, other)| (start(one) - start(other)).abs()).collect();
         errors.sort_by(f64::total_cmp);
         let within = format!("{} of {}", errors.iter().filter(|&&error| error <= TARGET_MILLIS).count(), errors.len());
         let (median, worst) = (errors[errors.len() / 2], errors[errors.len() - 1]);
@@ -35,7 +37,8 @@ fn main() {
 
 /// Five nodes go through three patterns and health by turns, in phases of uneven length.
 fn scenario(patterns: &str) -> String {
-    let mut text = format!("nodes = ['a', 'b', 'c', 'd', 'e']\nquorums = {{ read = 3, write = 3 }}\npattern = [{patterns}]\n");
+    let mut text =
+        format!("nodes = ['a', 'b', 'c', 'd', 'e']\nquorums = {{ read = 3, write = 3 }}\npattern = [{patterns}]\n");
     for index in 0..PHASES {
         text += &format!("[[phase]]\ntransient = true\nduration = '{}ms'\n", 60 + index * 37 % 90);
         if index % 4 < 3 {

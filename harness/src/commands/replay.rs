@@ -6,12 +6,13 @@ use std::time::Duration;
 
 use serde::Serialize;
 
+use super::run::{Output, present_run};
 use crate::folder::{self, FaultRecord};
 use crate::plan::{self, Plan};
 use crate::replay::{self, Assignment, LoggedTimeline, Reading, Source};
 use crate::scenario::{Firewall, MAX_SEED, Scenario};
 use crate::status::{Failure, Status};
-use crate::{console, runner, summary};
+use crate::{console, runner, system};
 
 const SPEEDS: std::ops::RangeInclusive<f64> = 0.001..=1_000_000.0;
 
@@ -48,10 +49,10 @@ pub struct Args {
     #[arg(long, value_name = "FACTOR", value_parser = speed)]
     speed: Option<f64>,
     /// Hold the cluster under the faults of this moment, and run a shell or COMMAND in its hub
-    #[arg(long, value_name = "TIME", conflicts_with_all = ["from", "to", "speed", "json"])]
+    #[arg(long, value_name = "TIME", conflicts_with_all = ["from", "to", "speed", "json", "open"])]
     at: Option<Reading>,
     /// Run nothing: print the timeline, or a script that cuts its links on real hosts
-    #[arg(long, value_name = "FORMAT", conflicts_with_all = ["out", "seed", "firewall", "json", "command"])]
+    #[arg(long, value_name = "FORMAT", conflicts_with_all = ["out", "seed", "firewall", "json", "open", "command"])]
     print: Option<Format>,
     /// The run folder, which must be new or empty [default: a new folder under results/]
     #[arg(long, value_name = "DIR")]
@@ -62,9 +63,8 @@ pub struct Args {
     /// How links are cut [default: the scenario's, or nftables]
     #[arg(long)]
     firewall: Option<Firewall>,
-    /// Print results.json instead of the table
-    #[arg(long)]
-    json: bool,
+    #[command(flatten)]
+    output: Output,
     /// With --at, the command to run; its exit status is passed on
     #[arg(last = true, requires = "at")]
     command: Vec<OsString>,
@@ -109,6 +109,7 @@ pub fn run(args: Args) -> Result<Status, Failure> {
     file.firewall = args.firewall.unwrap_or(file.firewall);
     let timeline = if args.at.is_some() { source.timeline.restarted() } else { source.timeline };
     let plan = Plan::new(&replay::scenario_of(&Scenario::new(file)?, &timeline)?, seed)?;
+    system::check_programs(&plan.scenario)?;
     if args.at.is_some() {
         std::process::exit(replay::hold(plan, &timeline.phases[0].faults, args.out.as_deref(), &args.command)?);
     }
@@ -141,14 +142,7 @@ fn play(args: &Args, plan: Plan) -> Result<Status, Failure> {
     };
     let out = folder::out_or_default(args.out.as_deref(), plan.scenario.name())?;
     console::note(format!("replaying {:.1?}; phases: {}{unjudged}", plan.length(), phases.len()));
-    let judged = runner::run_showing_progress(plan, &out)?;
-    if args.json {
-        console::json(&judged.results);
-    } else {
-        summary::print(&judged);
-    }
-    judged.results.error.iter().for_each(console::error);
-    Ok(judged.results.status())
+    Ok(present_run(&runner::run_showing_progress(plan, &out)?, &args.output))
 }
 
 #[derive(Serialize)]

@@ -9,7 +9,7 @@ use crate::shrink::{self, Candidate, Outcome, Size, Tally, Trials};
 use crate::status::{Failure, Status};
 use crate::time_span::TimeSpan;
 use crate::verdict::{self, Verdict};
-use crate::{console, shell};
+use crate::{console, shell, system};
 
 /// Finds a small scenario that fails as a run did
 #[derive(clap::Args)]
@@ -57,6 +57,7 @@ pub fn run(args: Args) -> Result<Status, Failure> {
     // Judged anew, since a run that was killed has no results.
     let results = verdict::judge(run.clone(), None)?.results;
     let culprits = culprits(&args.run, &results)?;
+    system::check_programs(&run.plan.scenario)?;
     let original = Candidate::new(&run.plan, results.verdict);
     let before = original.size();
     let out = folder::out_or_default(args.out.as_deref(), &format!("{}-shrunk", run.plan.scenario.name()))?;

@@ -32,6 +32,7 @@ pub fn scenario_of(base: &Scenario, timeline: &LoggedTimeline) -> Result<Scenari
     }
     file.name = Some(format!("{}-replay", base.name().trim_end_matches("-replay")));
     file.description = None;
+    file.random = None;
     file.phases.clear();
     let long_enough = plan::default_phase_length(base);
     let mut patterns = Patterns::default();

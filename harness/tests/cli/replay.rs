@@ -49,7 +49,10 @@ fn a_log_prints_under_its_own_names_or_a_scenarios() {
     let desk = desk();
     let printed = desk.run("replay history.edn --print json").exits(0).json();
     assert_eq!(printed["nodes"], json!(["n1", "n2", "n10"]));
-    assert_eq!(printed["phases"][2], json!({"start": 2e9 as u64, "end": 3e9 as u64, "cut": ["n2->n1"], "crashed": ["n10"]}));
+    assert_eq!(
+        printed["phases"][2],
+        json!({"start": 2e9 as u64, "end": 3e9 as u64, "cut": ["n2->n1"], "crashed": ["n10"]})
+    );
     assert_eq!(millis(&printed, "end"), [1000, 2000, 3000, 4000]);
 
     let mapped = desk.run("replay history.edn --print json --scenario abc.toml");
@@ -68,7 +71,10 @@ fn a_timeline_is_cut_to_a_window_or_a_moment_and_sped_up() {
     assert_eq!(by_phase(&printed, "crashed"), ["", "n10"]);
     assert_eq!(millis(&desk.run("replay history.edn --print json --at 2s").json(), "start"), [2000]);
 
-    desk.write("log", "\u{feff}Outage\r\nTime;From;To;State\r\n2026-03-01T10:00:00+01:00;a;b;DOWN\r\n2026-03-01T09:00:09Z;a;b;up\r\n");
+    desk.write(
+        "log",
+        "\u{feff}Outage\r\nTime;From;To;State\r\n2026-03-01T10:00:00+01:00;a;b;DOWN\r\n2026-03-01T09:00:09Z;a;b;up\r\n",
+    );
     assert_eq!(by_phase(&desk.run("replay log --print json --at 2026-03-01T09:00:08Z").json(), "cut"), ["a->b"]);
     assert_eq!(by_phase(&desk.run("replay log --print json --at 9").json(), "cut"), [""]);
 }
@@ -134,7 +140,8 @@ fn bad_input_is_named_with_its_line() {
 #[test]
 fn a_held_cluster_passes_on_the_status_and_leaves_nothing() {
     let desk = desk();
-    let output = held(&desk, "history.edn --at 2.5", "echo $ONEWAY_NODES; oneway exec n10 -- sh -c 'uname -n; exit 42'");
+    let output =
+        held(&desk, "history.edn --at 2.5", "echo $ONEWAY_NODES; oneway exec n10 -- sh -c 'uname -n; exit 42'");
     assert_eq!(output.exits(42).says("crash n10; cut n2->n1").stdout, "n1 n2 n10\nn10\n");
     assert_eq!(desk.processes(), []);
     assert_eq!(fs::read_dir(desk.path("")).unwrap().count(), 2);

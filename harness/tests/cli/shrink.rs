@@ -47,7 +47,8 @@ fn the_budget_and_ctrl_c_leave_the_best_so_far() {
     assert_eq!(desk.read("none/scenario.toml").matches("[[phase]]").count(), 4);
 
     let child = desk.spawn("shrink run --out stopped --tries 1");
-    let phases = || std::fs::read_to_string(desk.path("stopped/scenario.toml")).map(|it| it.matches("[[phase]]").count());
+    let phases =
+        || std::fs::read_to_string(desk.path("stopped/scenario.toml")).map(|it| it.matches("[[phase]]").count());
     eventually("a smaller scenario is found", || phases().is_ok_and(|phases| phases < 4));
     kill(Pid::from_raw(child.id() as i32), Signal::SIGINT).unwrap();
     Output::of(child).exits(0).prints("best so far");
