@@ -3,7 +3,7 @@
 //! In the paper's model a pattern's nodes and links *may* fail, at any time. So each settled phase
 //! is reached through short steps in which parts of its pattern come and go.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
 use fastrand::Rng;
 
@@ -24,7 +24,7 @@ pub fn add_phases(draft: &Plan, table: &RandomTable, length: TimeSpan, file: &mu
     let kinds = table.kinds(scenario.file());
     let patterns: Vec<_> = scenario.file().patterns.iter().map(|it| (it, scenario.instances(it))).collect();
     let taken = super::pattern_names(file);
-    let mut writer = Writer { draft, file, taken, rng, most_steps: table.steps, length };
+    let mut writer = Writer { draft, file, taken, written: HashMap::new(), rng, most_steps: table.steps, length };
     for number in 1..=table.phases {
         let own = writer.rng.choice(&patterns).filter(|_| kinds.is_empty() || writer.rng.bool());
         match own {
@@ -51,7 +51,10 @@ pub fn add_phases(draft: &Plan, table: &RandomTable, length: TimeSpan, file: &mu
 struct Writer<'a> {
     draft: &'a Plan,
     file: &'a mut ScenarioFile,
+    /// The names of all patterns in the file.
     taken: HashSet<String>,
+    /// By the name of the whole, the patterns that stand for it and for its parts.
+    written: HashMap<String, Vec<(Faults, String)>>,
     rng: &'a mut Rng,
     most_steps: usize,
     length: TimeSpan,
@@ -81,11 +84,12 @@ impl Writer<'_> {
             return None;
         }
         let scenario = &self.draft.scenario;
-        let is_own = |own: &PatternTable| {
-            own.name == name && own.any().is_none() && scenario.fixed_faults(own).as_ref() == Some(part)
-        };
-        if scenario.file().patterns.iter().any(is_own) {
-            return Some(name.to_owned());
+        let written = self.written.entry(name.to_owned()).or_insert_with(|| {
+            let own = scenario.file().patterns.iter().find(|own| own.name == name && own.any().is_none());
+            Vec::from_iter(own.and_then(|own| scenario.fixed_faults(own)).map(|faults| (faults, name.to_owned())))
+        });
+        if let Some((_, known)) = written.iter().find(|(faults, _)| faults == part) {
+            return Some(known.clone());
         }
         let candidate = |attempt: usize| match (part == whole, attempt) {
             (true, 1) => name.to_owned(),
@@ -94,6 +98,7 @@ impl Writer<'_> {
         };
         let fresh = (1..).map(candidate).find(|it| !self.taken.contains(it)).expect("only so many names are taken");
         self.taken.insert(fresh.clone());
+        written.push((part.clone(), fresh.clone()));
         self.file.patterns.push(PatternTable::new(fresh.clone(), part, scenario.names()));
         Some(fresh)
     }

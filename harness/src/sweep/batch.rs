@@ -42,14 +42,14 @@ pub struct Finding {
     pub error: Option<String>,
 }
 
-/// The findings of a run, as far as its cluster was sound: once it has failed to recover, or has
-/// broken safety, it says nothing about the patterns after that.
+/// The findings of a run. Once its cluster has failed to recover, only broken safety still counts,
+/// and after broken safety nothing does.
 pub fn findings(results: &Results) -> Vec<Finding> {
     let phases = &results.phases;
     let violation = (results.safety.verdict == Verdict::Invalid).then(|| {
         phases.iter().position(|phase| phase.verdict == Verdict::Invalid).unwrap_or(phases.len().saturating_sub(1))
     });
-    let mut findings = Vec::new();
+    let (mut findings, mut sound) = (Vec::new(), true);
     for (index, phase) in phases.iter().enumerate().skip(1).step_by(2) {
         let number = phase.pattern.as_ref().and_then(|name| name.strip_prefix(NAME_PREFIX)?.parse().ok());
         let Some(number) = number else { break };
@@ -63,8 +63,10 @@ pub fn findings(results: &Results) -> Vec<Finding> {
             findings.push(finding);
             break;
         }
-        if !silent(&phases[index - 1]).is_empty() || (ended_here && !recovered && results.error.is_none()) {
-            break;
+        sound &= silent(&phases[index - 1]).is_empty();
+        let interrupted = ended_here && !recovered && results.error.is_none();
+        if !sound || interrupted {
+            continue;
         }
         if results.safety.verdict == Verdict::Unknown || (ended_here && results.error.is_some()) {
             (finding.phase.verdict, finding.reasons) = (Verdict::Unknown, results.reasons.clone());

@@ -9,6 +9,8 @@ mod manifest;
 mod results;
 mod table;
 mod tally;
+#[cfg(test)]
+mod tests;
 
 use std::path::{Path, PathBuf};
 
