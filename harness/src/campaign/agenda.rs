@@ -29,7 +29,8 @@ pub struct CampaignAgenda<'a> {
     left: Box<dyn Iterator<Item = (usize, u64)> + 'a>,
     began: Instant,
     bar: ProgressBar,
-    started: u64,
+    has_started: bool,
+    passed: u64,
     failed: u64,
     /// The worst of what befell runs that left no results.
     pub status: Status,
@@ -74,14 +75,15 @@ impl<'a> CampaignAgenda<'a> {
             left: Box::new(left),
             began: Instant::now(),
             bar: super::ticking_bar("campaign", steps),
-            started: 0,
+            has_started: false,
+            passed: 0,
             failed: 0,
             status: Status::Passed,
         })
     }
 
     fn is_out_of_time(&self) -> bool {
-        self.started > 0 && self.options.time.is_some_and(|time| self.began.elapsed() >= time.0)
+        self.has_started && self.options.time.is_some_and(|time| self.began.elapsed() >= time.0)
     }
 
     /// Counts a run that reached its first phase or not, and ended in `error` or not.
@@ -114,7 +116,7 @@ impl Agenda for CampaignAgenda<'_> {
         let folder = self.shelf.path.join(self.manifest.folder_name(position, seed));
         match fs::remove_dir_all(&folder) {
             Err(error) if error.kind() != ErrorKind::NotFound => return Err(Failure::writing(&folder, error)),
-            _ => self.started += 1,
+            _ => self.has_started = true,
         }
         Ok(Some((position, plan, folder)))
     }
@@ -132,7 +134,9 @@ impl Agenda for CampaignAgenda<'_> {
                 failure.status
             }
         };
-        if status != Status::Passed {
+        if status == Status::Passed {
+            self.passed += 1;
+        } else {
             self.failed += 1;
             let what = outcome.as_ref().map_or(super::COULD_NOT_RUN.to_owned(), super::outcome);
             self.bar.suspend(|| console::note(format!("{}: {what}", folder.display())));
@@ -144,7 +148,7 @@ impl Agenda for CampaignAgenda<'_> {
             Some(_) => self.bar.set_position(self.began.elapsed().as_secs()),
             None => self.bar.inc(1),
         }
-        self.bar.set_message(format!("{} runs started, {} did not pass", self.started, self.failed));
+        self.bar.set_message(format!("{} passed, {} did not", self.passed, self.failed));
         Ok(())
     }
 }

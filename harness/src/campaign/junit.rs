@@ -34,7 +34,8 @@ fn case(folder: &str, results: &Results) -> TestCase {
     let mut lines = results.reasons.clone();
     lines.extend([format!("repeat: {}", results.repeat), format!("report: {folder}/{}", folder::REPORT)]);
     status.set_type(results.verdict.name()).set_message(outcome(results)).set_description(lines.join("\n"));
-    let mut case = TestCase::new(format!("seed {}", results.seed), status);
+    // Viewers follow a case by its name, which should not depend on the shard that ran it.
+    let mut case = TestCase::new(folder.rsplit('/').next().unwrap_or(folder), status);
     case.set_classname(results.scenario.as_str());
     case.set_time(Duration::from_nanos(results.phases.last().map_or(0, |phase| phase.end)));
     case

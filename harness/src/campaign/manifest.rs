@@ -36,7 +36,7 @@ impl Manifest {
             let mut file = scenario.file().clone();
             let (label, first_seed) = (shelf::unique_name(scenario.name(), &labels), file.seed.take().unwrap_or(seed));
             labels.push(label.clone());
-            Entry { label, first_seed, toml: file.to_toml() }
+            Entry { label, first_seed, toml: file.to_portable_toml() }
         };
         Self { format: folder::FORMAT, seed, runs, shard, scenarios: scenarios.iter().map(entry).collect() }
     }

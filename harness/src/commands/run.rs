@@ -13,7 +13,7 @@ use crate::scenario::{Firewall, MAX_SEED, Scenario, WorkloadKind};
 use crate::status::{Failure, Status};
 use crate::time_span::TimeSpan;
 use crate::verdict::Judged;
-use crate::{console, folder, report, runner, summary};
+use crate::{console, folder, report, runner, summary, system};
 
 /// Runs scenarios on real processes, judges them, and writes a report
 #[derive(clap::Args)]
@@ -105,6 +105,7 @@ pub fn run(args: Args) -> Result<Status, Failure> {
     let mut scenarios = Vec::new();
     for argument in &args.scenarios {
         let scenario = args.overrides.load(argument)?;
+        system::check_programs(&scenario)?;
         warn_of_unavailable_pattern(&scenario);
         scenarios.extend(with_workloads(scenario, &args.workload)?);
     }

@@ -67,4 +67,11 @@ impl ScenarioFile {
     pub fn to_toml(&self) -> String {
         toml::to_string(self).expect("a checked scenario holds only what TOML can express")
     }
+
+    /// The same text on every machine, wherever the file lies: it leaves out the programs' working folder.
+    pub fn to_portable_toml(&self) -> String {
+        let mut file = self.clone();
+        file.system.directory = None;
+        file.to_toml()
+    }
 }

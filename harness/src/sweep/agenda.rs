@@ -22,7 +22,7 @@ const MAX_BATCH: usize = 8;
 const RUN_PREFIX: &str = "run-";
 
 pub struct SweepAgenda<'a> {
-    system: Scenario,
+    system: &'a Scenario,
     /// Those of all shards. Pattern number n is at place n - 1.
     patterns: &'a [Pattern],
     shelf: &'a Shelf,
@@ -38,6 +38,7 @@ pub struct SweepAgenda<'a> {
 impl<'a> SweepAgenda<'a> {
     /// `tally` has counted the runs that the shelf holds. Fails if those leave nothing to do.
     pub fn new(
+        system: &'a Scenario,
         manifest: &Manifest,
         patterns: &'a [Pattern],
         jobs: u64,
@@ -58,7 +59,7 @@ impl<'a> SweepAgenda<'a> {
         let runs = shelf::subfolders(&shelf.path)?;
         let last_run = runs.iter().filter_map(|name| name.strip_prefix(RUN_PREFIX)?.parse::<u32>().ok()).max();
         Ok(Self {
-            system: manifest.scenario()?,
+            system,
             patterns,
             shelf,
             tally,
@@ -84,7 +85,7 @@ impl Agenda for SweepAgenda<'_> {
     fn next(&mut self) -> Result<Option<(Vec<usize>, Plan, PathBuf)>, Failure> {
         self.show_progress();
         let Some(numbers) = self.batches.pop_front() else { return Ok(None) };
-        let plan = batch::plan(&self.system, numbers.iter().map(|&number| (number, &self.patterns[number - 1])))?;
+        let plan = batch::plan(self.system, numbers.iter().map(|&number| (number, &self.patterns[number - 1])))?;
         self.last_run += 1;
         // The names sort in the order in which the runs started, which is the order that they are tallied in.
         Ok(Some((numbers, plan, self.shelf.path.join(format!("{RUN_PREFIX}{:06}", self.last_run)))))

@@ -11,7 +11,7 @@ use super::Options;
 use crate::campaign::Shard;
 use crate::folder;
 use crate::plan::Plan;
-use crate::scenario::{QuorumsTable, Scenario};
+use crate::scenario::Scenario;
 use crate::status::Failure;
 
 /// The most patterns that one shard takes on without `--sample`. Four labelled nodes fit.
@@ -35,17 +35,14 @@ pub struct Manifest {
 impl Manifest {
     pub const FILE: &str = "sweep.json";
 
-    /// The manifest, and the patterns of all shards in order.
-    pub fn new(scenario: &Scenario, seed: u64, options: &Options) -> Result<(Self, Vec<Pattern>), Failure> {
-        let (quorums, nodes) = (scenario.quorums()?, scenario.names().count());
+    /// The manifest of a sweep of `system`, and the patterns of all its shards in order.
+    pub fn new(system: &Scenario, options: &Options) -> Result<(Self, Vec<Pattern>), Failure> {
+        let (quorums, nodes) = (system.quorums()?, system.names().count());
+        let seed = system.file().seed.unwrap_or_default();
         let Options { labelled, crashes, sample, shard, .. } = *options;
         if crashes > nodes {
             return Err(Failure::bad_input(format!("--crashes is {crashes}, and there are only {nodes} nodes")));
         }
-        let mut file = scenario.file().clone();
-        file.quorums.get_or_insert_with(|| QuorumsTable::new(&quorums, scenario.names()));
-        (file.seed, file.random, file.patterns, file.phases) = (Some(seed), None, Vec::new(), Vec::new());
-
         let sweep = if labelled { Sweep::labelled(nodes, crashes) } else { Sweep::up_to_renaming(&quorums, crashes) };
         let count = sweep.count();
         let patterns = match sample {
@@ -53,20 +50,15 @@ impl Manifest {
             Some(size) if u128::from(size) < count => draw(&sweep, nodes, crashes, size as usize, seed),
             _ => sweep.patterns().collect(),
         };
-        let (sampled, toml) = ((patterns.len() as u128) < count, file.to_toml());
+        let (sampled, toml) = ((patterns.len() as u128) < count, system.file().to_portable_toml());
         let manifest =
             Self { format: folder::FORMAT, shard, labelled, crashes, sampled, patterns: patterns.len() as u64, toml };
         Ok((manifest, patterns))
     }
 
-    /// The system under test, with no faults.
-    pub fn scenario(&self) -> Result<Scenario, Failure> {
-        Scenario::parse(Path::new(Self::FILE), &self.toml)
-    }
-
-    /// The same, for its seed, its live sets and its defaults.
+    /// The system under test, for its seed, its live sets and its defaults.
     pub fn plan(&self) -> Result<Plan, Failure> {
-        let scenario = self.scenario()?;
+        let scenario = Scenario::parse(Path::new(Self::FILE), &self.toml)?;
         Plan::new(&scenario, scenario.file().seed.unwrap_or_default())
     }
 

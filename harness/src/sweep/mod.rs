@@ -20,8 +20,9 @@ pub use table::print;
 pub use tally::Tally;
 
 use crate::campaign::{self, AGREED_SEED, Shard, Shelf, shelf};
-use crate::scenario::Scenario;
+use crate::scenario::{QuorumsTable, Scenario};
 use crate::status::Failure;
+use crate::system::check_programs;
 use crate::{folder, report};
 use agenda::SweepAgenda;
 
@@ -36,7 +37,9 @@ pub struct Options {
 
 /// Runs or resumes the sweep, and writes its results and index. Returns its folder and those results.
 pub fn run(scenario: &Scenario, options: &Options, out: Option<&Path>) -> Result<(PathBuf, SweepResults), Failure> {
-    let (manifest, patterns) = Manifest::new(scenario, scenario.file().seed.unwrap_or(AGREED_SEED), options)?;
+    let system = without_faults(scenario)?;
+    let (manifest, patterns) = Manifest::new(&system, options)?;
+    check_programs(&system)?;
     let mut tally = Tally::new(&manifest)?;
     let shelf = Shelf::claim(&folder::out_or_default(out, &format!("sweep-{}", scenario.name()))?, Manifest::FILE)?;
     let manifest_file = shelf.path.join(Manifest::FILE);
@@ -52,7 +55,7 @@ pub fn run(scenario: &Scenario, options: &Options, out: Option<&Path>) -> Result
     for (name, results) in shelf.stored_runs()? {
         tally.add(&name, &results);
     }
-    let mut agenda = SweepAgenda::new(&manifest, &patterns, options.jobs, &shelf, &mut tally)?;
+    let mut agenda = SweepAgenda::new(&system, &manifest, &patterns, options.jobs, &shelf, &mut tally)?;
     let worked = campaign::work_through(&mut agenda, options.jobs);
     drop(agenda);
     let results = tally.results();
@@ -61,6 +64,15 @@ pub fn run(scenario: &Scenario, options: &Options, out: Option<&Path>) -> Result
         campaign::advise_resuming(&shelf.path);
     }
     Ok((shelf.path, results))
+}
+
+/// The system under test: `scenario` with its seed and its quorums written out, and nothing else of its patterns.
+fn without_faults(scenario: &Scenario) -> Result<Scenario, Failure> {
+    let (mut file, quorums) = (scenario.file().clone(), scenario.quorums()?);
+    file.quorums.get_or_insert_with(|| QuorumsTable::new(&quorums, scenario.names()));
+    file.seed.get_or_insert(AGREED_SEED);
+    (file.random, file.patterns, file.phases) = (None, Vec::new(), Vec::new());
+    Ok(Scenario::new(file)?)
 }
 
 /// Writes the results and the index of one sweep into `folder`.

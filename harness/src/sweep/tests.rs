@@ -10,7 +10,7 @@ use crate::verdict::Verdict::{self, Invalid, Unavailable, Unknown, Valid};
 fn tally() -> Tally {
     let scenario = Scenario::parse(Path::new("two.toml"), "nodes = ['a', 'b']").unwrap();
     let options = Options { labelled: false, crashes: 0, sample: None, shard: Shard::WHOLE, jobs: 1 };
-    Tally::new(&Manifest::new(&scenario, 1, &options).unwrap().0).unwrap()
+    Tally::new(&Manifest::new(&scenario, &options).unwrap().0).unwrap()
 }
 
 /// A run whose phases had `verdicts`: healthy, pattern `first`, healthy, the next pattern, and so on.

@@ -12,6 +12,8 @@ use crate::requirements;
 
 /// Over as soon as both nodes have served, however slow the machine.
 const QUICK: &str = "nodes = ['a', 'b']\n[[phase]]\nduration = '60s'\nuntil_served = '0s'\n";
+/// Its node exits at once.
+pub const BROKEN: &str = "nodes = ['a']\nsystem = { kind = 'maelstrom', command = ['/bin/false'] }\n";
 
 fn desk() -> Desk {
     let desk = Desk::new();
@@ -23,6 +25,23 @@ fn folders(campaign: &Value) -> Vec<&str> {
     campaign["runs"].as_array().unwrap().iter().map(|run| run["folder"].as_str().unwrap()).collect()
 }
 
+/// Every run was safe, and available unless the machine stalled so that nobody can tell.
+#[track_caller]
+fn survived(output: &Output) -> Value {
+    let campaign = output.json();
+    for run in campaign["runs"].as_array().unwrap() {
+        let reasons = run["reasons"].as_array().unwrap();
+        let stalled =
+            run["verdict"] == "unknown" && reasons.iter().all(|it| it.to_string().contains("machine stalled"));
+        assert!(
+            run["safety"]["verdict"] == "valid" && (run["verdict"] == "valid" || stalled),
+            "{}: {reasons:?}",
+            run["folder"]
+        );
+    }
+    campaign
+}
+
 pub fn signal(child: Child, signal: Signal) -> Output {
     kill(Pid::from_raw(child.id() as i32), signal).unwrap();
     Output::of(child)
@@ -31,7 +50,7 @@ pub fn signal(child: Child, signal: Signal) -> Output {
 #[test]
 fn chaos_is_valid_and_a_seed_repeats_its_schedule() {
     let desk = Desk::new();
-    let campaign = desk.run("run chaos --runs 3 --seed 1 --jobs 3 --out all --json").exits(0).json();
+    let campaign = survived(&desk.run("run chaos --runs 3 --seed 1 --jobs 2 --out all --json"));
     assert_eq!(folders(&campaign), ["chaos-1", "chaos-2", "chaos-3"]);
     assert_eq!(campaign["runs"][1]["repeat"], "oneway run chaos --seed 2");
     let again = desk.spawn("run chaos --seed 2 --out again");
@@ -47,7 +66,7 @@ fn chaos_is_valid_and_a_seed_repeats_its_schedule() {
 #[test]
 fn chaos_covers_the_other_workloads() {
     let command = "run chaos --workload snapshot,lattice,consensus,cas-register --seed 4 --jobs 2 --json";
-    let campaign = Desk::new().run(command).exits(0).json();
+    let campaign = survived(&Desk::new().run(command));
     assert_eq!(
         folders(&campaign),
         ["chaos-snapshot-4", "chaos-lattice-4", "chaos-consensus-4", "chaos-cas-register-4"]
@@ -147,7 +166,7 @@ fn a_folder_that_holds_anything_else_is_left_as_it_is() {
 #[test]
 fn a_scenario_that_cannot_run_is_tried_once() {
     let desk = desk();
-    desk.write("broken.toml", "nodes = ['a']\nsystem = { kind = 'maelstrom', command = ['/bin/false'] }\n");
+    desk.write("broken.toml", BROKEN);
     let output = desk.run("run broken.toml quick.toml --runs 3 --seed 1 --json");
     assert_eq!(
         folders(&output.exits(4).says("broken cannot run").json()),
@@ -170,8 +189,19 @@ fn shards_agree_without_a_seed_and_merge_after_being_moved() {
     assert_eq!(folders(&merged), ["1/quick-1", "1/quick-4", "2/quick-2", "3/quick-3"]);
     assert!(folders(&merged).iter().all(|run| desk.path(&format!("all/{run}/report.html")).is_file()));
 
-    desk.write("moved/2/quick-2/history.jsonl", "damaged\n\n");
+    desk.write("moved/2/quick-2/nemesis.jsonl", "damaged\n\n");
     desk.run("report moved --out damaged").exits(3).prints("quick-2 cannot be judged").prints("3 of 3 runs passed");
+}
+
+#[test]
+fn shards_agree_wherever_their_scenario_lies() {
+    let desk = Desk::new();
+    for (shard, machine) in [(1, "here"), (2, "there")] {
+        desk.write(&format!("{machine}/mine.toml"), BROKEN);
+        desk.run(&format!("run {machine}/mine.toml --runs 2 --shard {shard}/2 --out shards/{shard}")).exits(4);
+    }
+    let merged = desk.run("report shards --json").exits(4).json();
+    assert!(folders(&merged).len() == 2 && merged["missing"].as_array().unwrap().is_empty(), "{merged}");
 }
 
 #[test]

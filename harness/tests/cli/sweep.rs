@@ -3,7 +3,7 @@
 use nix::sys::signal::Signal;
 use serde_json::{Value, json};
 
-use crate::campaign::signal;
+use crate::campaign::{BROKEN, signal};
 use crate::oneway::Desk;
 
 fn patterns(sweep: &Value) -> &[Value] {
@@ -84,6 +84,14 @@ fn an_interrupted_sweep_keeps_its_patterns_and_is_resumed() {
     assert_eq!(numbers(&resumed), [1, 2, 3, 4, 5, 6]);
     assert!(patterns(&resumed).starts_with(patterns(&stopped)));
     desk.run(command).exits(2).says("finished");
+}
+
+#[test]
+fn a_system_that_cannot_start_ends_the_sweep_at_once() {
+    let desk = Desk::new();
+    desk.write("broken.toml", BROKEN.replace("'a'", "'a', 'b', 'c'"));
+    desk.run("sweep broken.toml --out out").exits(4).says("failed to start");
+    assert!(desk.path("out/run-000001").exists() && !desk.path("out/run-000002").exists());
 }
 
 #[test]
