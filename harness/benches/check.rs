@@ -33,7 +33,12 @@ fn measure(workload: Workload, ending: Ending, file: &Path) -> (f64, f64) {
     let events = workload.run(1, ending);
     write_jsonl(&events, BufWriter::new(File::create(file).unwrap())).unwrap();
     let mut command = Command::new(std::env::current_exe().unwrap());
-    let output = command.arg("--measure").arg(file).arg(u8::from(ending != Ending::Good).to_string()).stderr(Stdio::inherit()).output();
+    let output = command
+        .arg("--measure")
+        .arg(file)
+        .arg(u8::from(ending != Ending::Good).to_string())
+        .stderr(Stdio::inherit())
+        .output();
     let text = String::from_utf8(output.unwrap().stdout).unwrap();
     let (seconds, megabytes) = text.trim().split_once(' ').expect("the measurement failed");
     (seconds.parse().unwrap(), megabytes.parse().unwrap())
@@ -47,13 +52,16 @@ fn main() {
     }
     let folder = tempfile::tempdir().unwrap();
     println!("{:36} {:>18} {:>18} {:>7} {:>7}", "one key, 10 clients", SIZES[0], SIZES[1], "time", "memory");
-    for (name, values, timeouts) in [("unique values", None, 0.0), ("unique, 2% time out", None, 0.02), ("five values", Some(5), 0.0)] {
+    for (name, values, timeouts) in
+        [("unique values", None, 0.0), ("unique, 2% time out", None, 0.02), ("five values", Some(5), 0.0)]
+    {
         for (ending, kind) in [(Ending::Good, "good"), (Ending::StaleRead, "bad")] {
             let [small, large] = SIZES.map(|operations| {
                 let workload = Workload { model: ModelName::CasRegister, operations, clients: 10, values, timeouts };
                 measure(workload, ending, &folder.path().join("history.jsonl"))
             });
-            let [first, second] = [small, large].map(|(seconds, megabytes)| format!("{seconds:.2} s, {megabytes:.0} MB"));
+            let [first, second] =
+                [small, large].map(|(seconds, megabytes)| format!("{seconds:.2} s, {megabytes:.0} MB"));
             let (name, time, memory) = (format!("{name}, {kind}"), large.0 / small.0, large.1 / small.1);
             println!("{name:36} {first:>18} {second:>18} {time:>6.1}x {memory:>6.1}x");
         }

@@ -49,7 +49,11 @@ fn repeated_values_and_timeouts_do_not_keep_the_search_from_ruling_out_every_ord
 fn long_valid_histories_of_the_other_models_are_decided() {
     for model in [ModelName::MultiRegister, ModelName::Kv, ModelName::Mutex, ModelName::Set, ModelName::Queue] {
         let workload = Workload { model, operations: 2_000, clients: 8, timeouts: 0.02, ..UNIQUE };
-        assert_eq!(check(&read(&workload.run(3, Ending::Good)), model, &frugal()).unwrap().verdict, Verdict::Valid, "{model}");
+        assert_eq!(
+            check(&read(&workload.run(3, Ending::Good)), model, &frugal()).unwrap().verdict,
+            Verdict::Valid,
+            "{model}"
+        );
     }
 }
 

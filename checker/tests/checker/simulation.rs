@@ -171,7 +171,8 @@ impl Workload {
             return self.run_from(initial(self.model), seed);
         }
         let (write, read) = if self.model == ModelName::Snapshot { ("update", "scan") } else { ("write", "read") };
-        let [first, second] = RESERVED_VALUES.map(|value| if write == "update" { json!([0, value]) } else { json!(value) });
+        let [first, second] =
+            RESERVED_VALUES.map(|value| if write == "update" { json!([0, value]) } else { json!(value) });
         let event = |process, kind, f, value: &Json| Event { process, kind, f, value: value.clone() };
         let after = |value| {
             let mut state = initial(self.model);

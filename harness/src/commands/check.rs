@@ -61,7 +61,8 @@ enum Tuples {
 }
 
 fn model_names() -> impl TypedValueParser<Value = ModelName> {
-    PossibleValuesParser::new(ModelName::ALL.iter().map(|model| model.as_str())).try_map(|name| name.parse::<ModelName>())
+    PossibleValuesParser::new(ModelName::ALL.iter().map(|model| model.as_str()))
+        .try_map(|name| name.parse::<ModelName>())
 }
 
 fn json(text: &str) -> Result<Json, String> {

@@ -14,6 +14,9 @@ use super::timeline::{Builder, LoggedTimeline, Skipped};
 /// Actions that only look, or that end a fault whose start is refused already.
 const HARMLESS: [&str; 5] = ["check-offsets", "check-clock-offsets", "reset", "reset-clock", "stop-packet"];
 
+/// How an action is asked for without naming nodes.
+const TARGETS: [&str; 7] = ["one", "all", "minority", "minority-third", "majority", "majorities-ring", "primaries"];
+
 /// The most characters of a value in a message.
 const SHOWN: usize = 80;
 
@@ -87,7 +90,7 @@ fn is_outcome(entry: &Fault) -> bool {
 /// Whether the entry can be the first of a pair that we would understand.
 fn is_request(entry: &Fault) -> bool {
     let known = matches!(&*entry.f, "start" | "stop" | "start-partition") || Verb::named(&entry.f).is_some();
-    known && !is_outcome(entry)
+    known && (entry.value.is_null() || TARGETS.iter().any(|target| entry.value == *target))
 }
 
 /// What is done to a node's process.

@@ -126,7 +126,7 @@ fn rows(text: &str, delimiter: u8) -> impl Iterator<Item = Row> {
         let cells = record.iter().map(|cell| cell.trim_matches(|it: char| it.is_whitespace() || it == '\u{feff}'));
         Row { line: (position.line() as usize + empty) as u32, cells: cells.map(unquoted).collect() }
     });
-    rows.filter(|row| row.filled() > 0 && !row.cells[0].starts_with('#'))
+    rows.filter(|row| row.filled() > 0 && !row.is_comment())
 }
 
 /// The reader leaves the quotes on a cell that has a space before it.
@@ -149,6 +149,12 @@ impl Row {
 
     fn has_state(&self) -> bool {
         self.cells.iter().any(|cell| is_down(cell).is_some())
+    }
+
+    /// A spreadsheet writes `#N/A` or `####` for a time that it has lost, and that event must not vanish.
+    fn is_comment(&self) -> bool {
+        let is_lost = |rest: &str| rest.starts_with(|first: char| first == '#' || first.is_ascii_uppercase());
+        self.cells[0].strip_prefix('#').is_some_and(|rest| !(is_lost(rest) && self.has_state()))
     }
 
     /// Even a faulty event is to be reported, not passed over as a title.
@@ -231,6 +237,7 @@ mod tests {
             ("NaN,a,b,down\n", "x.csv:1: \"NaN\" is not a number of seconds"),
             ("1772357400000,a,b,down\n", "x.csv:1: \"1772357400000\" is not a number of seconds"),
             ("time_ms,from,to,state\n1,a,b,down\n", "x.csv:1: the header gives times in `ms`"),
+            ("#1,a,b,down\n#VALUE!,a,b,down\n", "x.csv:2: \"#VALUE!\" is not a time"),
             ("1,a,A,down\n", "x.csv:1: `a` has no link to itself"),
             ("1,a,b,down\n2026-03-01T00:00:00Z,a,b,up\n", "x.csv:2: this time is a date"),
             ("23:59:00,a,b,down\n00:01:00,a,b,up\n", "x.csv:2: midnight"),

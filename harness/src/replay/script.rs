@@ -14,10 +14,10 @@ use crate::names::Names;
 use crate::scenario::Firewall;
 use crate::shell::quote;
 
-const HEAD: &str = include_str!("script/head.sh");
-const IPTABLES: &str = include_str!("script/iptables.sh");
-const NFT: &str = include_str!("script/nft.sh");
-const START: &str = include_str!("script/start.sh");
+const HEAD: &str = include_str!("script/head.sh.in");
+const IPTABLES: &str = include_str!("script/iptables.sh.in");
+const NFT: &str = include_str!("script/nft.sh.in");
+const START: &str = include_str!("script/start.sh.in");
 
 /// With `held`, the script leaves the timeline's one phase in place. Otherwise it plays all of them, and heals.
 pub fn script(timeline: &LoggedTimeline, firewall: Firewall, held: bool) -> String {
@@ -37,7 +37,7 @@ pub fn script(timeline: &LoggedTimeline, firewall: Firewall, held: bool) -> Stri
 }
 
 fn play(timeline: &LoggedTimeline) -> String {
-    let mut text = "trap 'kill \"$!\" 2>/dev/null || true; undo' EXIT\ntrap 'exit 130' HUP INT TERM\n".to_owned();
+    let mut text = "trap undo EXIT\ntrap 'kill \"$!\" 2>/dev/null || true; exit 130' HUP INT TERM\n".to_owned();
     text += "# Each sleep runs beside its switch, so that the time that switching takes does not add up.\n";
     let ends = timeline.phases.iter().skip(1).map(|next| next.time.start).chain([timeline.end()]);
     let mut start = 0;

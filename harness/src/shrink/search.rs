@@ -15,7 +15,7 @@ const FRESH_RUNS: usize = 10;
 const ROBUST: usize = 9;
 
 /// How many of the phases in which the run failed are tried on their own, and with up to how many before each.
-const SUSPECTS: usize = 2;
+const SUSPECTS: usize = 4;
 const LEAD_IN: usize = 2;
 
 pub struct Outcome {
@@ -57,6 +57,7 @@ impl<L: Lab> Search<'_, L> {
             selections.extend((culprit > 1).then(|| vec![0, culprit]));
         }
         selections.sort_by_key(Vec::len);
+        let few = selections.len();
         let last = self.best.count(Part::Phases) - 1;
         for end in [culprits.first().copied().unwrap_or(last), culprits.last().copied().unwrap_or(last)] {
             let prefix = (0..=end).collect();
@@ -65,6 +66,10 @@ impl<L: Lab> Search<'_, L> {
             }
         }
         let candidates: Vec<_> = selections.into_iter().map(|phases| self.best.only_phases(phases)).collect();
+        // All else builds on this choice, so a lucky streak must not hide a few phases that always fail.
+        if self.adopt_first(self.every_time(), &candidates[..few])?.is_some() {
+            return Ok(true);
+        }
         for failures in (1..=self.bar.runs).rev() {
             self.bar.failures = failures;
             if self.adopt_first(self.bar, &candidates)?.is_some() {
@@ -96,11 +101,15 @@ impl<L: Lab> Search<'_, L> {
 
     /// Makes a failure that comes only now and then come every time, if more time or load does that.
     fn strengthen(&mut self) -> Result<(), Failure> {
-        let always = Tally { failures: self.bar.runs, ..self.bar };
-        if self.bar != always && self.adopt_first(always, &self.best.stronger())?.is_some() {
-            self.bar = always;
+        let candidates = [vec![self.best.clone()], self.best.stronger()].concat();
+        if self.adopt_first(self.every_time(), &candidates)?.is_some() {
+            self.bar.failures = self.bar.runs;
         }
         Ok(())
+    }
+
+    fn every_time(&self) -> Tally {
+        Tally { failures: self.bar.runs * 2, runs: self.bar.runs * 2 }
     }
 
     /// Delta debugging: tries without each half, then each quarter, and so on down to each single part.

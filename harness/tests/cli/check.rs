@@ -31,7 +31,10 @@ fn explains_in_text_and_as_data() {
         .prints("read 1   lines 5-6  cannot be explained");
 
     let line = desk.run("check bad --json").exits(1).json();
-    assert_eq!([&line["file"], &line["verdict"], &line["invalid_keys"]], [&json!("bad"), &json!("invalid"), &json!([7])]);
+    assert_eq!(
+        [&line["file"], &line["verdict"], &line["invalid_keys"]],
+        [&json!("bad"), &json!("invalid"), &json!([7])]
+    );
     let explanation = &line["explanations"][0];
     assert_eq!((&explanation["key"], &explanation["culprit"]["complete_line"]), (&json!(7), &json!(6)));
     assert_eq!(explanation["conflicts"][1]["role"], "overwrite");
@@ -40,9 +43,16 @@ fn explains_in_text_and_as_data() {
 #[test]
 fn a_bad_file_is_named_and_the_others_are_still_checked() {
     let desk = Desk::new();
-    desk.write("good", VALID).write("empty", "").write("orphan", "\n0 :ok :read 1\n").write("lock", "0 :invoke :acquire nil\n");
+    desk.write("good", VALID)
+        .write("empty", "")
+        .write("orphan", "\n0 :ok :read 1\n")
+        .write("lock", "0 :invoke :acquire nil\n");
     let output = desk.run("check --json empty orphan missing lock good");
-    output.exits(2).says("empty: the history is empty").says("orphan:2: process 0 completes").says("missing: cannot open");
+    output
+        .exits(2)
+        .says("empty: the history is empty")
+        .says("orphan:2: process 0 completes")
+        .says("missing: cannot open");
     output.says("lock:1: the cas-register model has no `acquire`").says("try --model mutex");
     let lines: Vec<Value> = output.stdout.lines().map(|line| line.parse().unwrap()).collect();
     assert_eq!(lines.iter().map(|line| line["error"].is_string()).collect::<Vec<_>>(), [true, true, true, true, false]);
@@ -81,7 +91,10 @@ fn a_limit_gives_unknown_and_says_how_far_it_got() {
     let writes = |kind| (0..40).map(move |process| format!("{process} :{kind} :write {}\n", process % 2));
     let reads = (0..3).map(|value| format!("0 :invoke :read nil\n0 :ok :read {value}\n"));
     desk.write("hard", writes("invoke").chain(writes("ok")).chain(reads).collect::<String>());
-    desk.run("check hard --memory 1MB").exits(3).prints("hard: unknown").prints("memory limit after explaining 41 of 43");
+    desk.run("check hard --memory 1MB")
+        .exits(3)
+        .prints("hard: unknown")
+        .prints("memory limit after explaining 41 of 43");
     assert_eq!(desk.run("check hard --timeout 10ms --json").exits(3).json()["unknown"][0]["reason"], "time");
 }
 
