@@ -4,6 +4,9 @@ const LANE_HEIGHT = { least: 14, most: 30, all: 480 };
 /** An operation narrower than this, in pixels, has no room for its text or its linearization point. */
 const ROOM_FOR = { text: 34, point: 7 };
 
+/** With more operations than this in view, their linearization points would be noise. */
+const MOST_WITH_POINTS = 300;
+
 const laneScroller = find("#lanes", HTMLElement);
 const canvas = find("#lanes canvas", HTMLCanvasElement);
 
@@ -82,6 +85,7 @@ class LanePainter {
     /** @param {string} name */
     const colour = (name) => style.getPropertyValue(`--${name}`);
     this.pen = pen;
+    this.withPoints = false;
     this.height = canvas.clientHeight;
     this.font = `12px ${style.fontFamily}`;
     this.ink = colour("ink");
@@ -111,8 +115,11 @@ class LanePainter {
     pen.clip();
     this.faults();
     const marked = [...state.violation.map((part) => part.operation), state.selected];
+    this.withPoints = inView.length <= MOST_WITH_POINTS;
+    pen.globalAlpha = this.withPoints && state.violation.some((part) => inView.includes(part.operation)) ? 0.55 : 1;
     // Failures go on top, so that a crowd of successes cannot hide them.
     for (const outcome of OUTCOMES.keys()) this.operations(inView.filter((one) => one.outcome === outcome));
+    pen.globalAlpha = 1;
     for (const operation of inView.filter((one) => marked.includes(one))) this.highlight(operation);
     if (state.moment !== undefined) {
       pen.fillStyle = this.quiet;
@@ -192,7 +199,7 @@ class LanePainter {
     if (outcome !== OK || width >= ROOM_FOR.point) pen.strokeRect(left + 0.5, top + 0.5, width - 1, height - 1);
     pen.setLineDash([]);
     pen.fillStyle = this.ink;
-    if (point !== null && width >= ROOM_FOR.point) {
+    if (point !== null && this.withPoints && width >= ROOM_FOR.point) {
       // Two notches rather than a line, which would strike through the text.
       const notch = width >= ROOM_FOR.text ? 6 : height;
       pen.fillRect(xOf(point) - 1, top - 2, 2, notch);
@@ -207,6 +214,8 @@ class LanePainter {
     const { pen } = this;
     const [left, width] = across(operation);
     const culprit = state.violation.some((part) => part.culprit && part.operation === operation);
+    pen.lineWidth = 1;
+    this.operation(operation, left, width);
     pen.strokeStyle = culprit ? this.bad : this.ink;
     pen.lineWidth = culprit ? 3 : 2;
     pen.strokeRect(left - 1, topOf(operation.lane) + 2, width + 2, layout.laneHeight - 4);

@@ -18,7 +18,7 @@ function drawLogs() {
   const lines = stored.logLines.filter((line) => file === "" || line[1] === Number(file));
   const before = lines.filter(([time]) => (time ?? -1) < moment).slice(-LOG_REACH);
   const after = lines.filter(([time]) => (time ?? -1) >= moment).slice(0, LOG_REACH);
-  const now = element("div", "now", `${(moment / 1e9).toFixed(6).padStart(10)} ${phaseLine(moment)}`);
+  const now = element("div", "now", `${(moment / 1e9).toFixed(6).padStart(10)} ◆ ${phaseLine(moment)}`);
   const holder = find("#log-lines", HTMLElement);
   holder.replaceChildren(...before.map(logRow), now, ...after.map(logRow));
   if (lines.length === 0) holder.replaceChildren("Nothing was logged.");

@@ -9,10 +9,10 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 use oneway_checker::{History, ModelName, Options, Outcome, ReadOptions, Report, Verdict};
 use serde_json::Value as Json;
 
-use crate::console;
 use crate::folder::RunFolder;
 use crate::status::{Failure, Status};
 use crate::time_span::TimeSpan;
+use crate::{console, report, shell};
 use byte_size::ByteSize;
 
 const STANDARD_INPUT: &str = "-";
@@ -48,6 +48,9 @@ pub struct Args {
     /// Also draw the history, of which there must be just one
     #[arg(long, value_name = "FILE")]
     html: Option<PathBuf>,
+    /// Open the page of --html in a browser
+    #[arg(long, requires = "html")]
+    open: bool,
     /// Print a line of JSON for each history
     #[arg(long)]
     json: bool,
@@ -101,11 +104,23 @@ fn check_and_tell(args: &Args, path: &Path) -> Result<Status, Failure> {
         true => output::json(path, &checked),
         false => output::text(path, &checked),
     }
+    if let Some(page) = &args.html {
+        report::write_history(&checked.history, &checked.report, &command_line(), page)?;
+        if args.open {
+            report::open(page);
+        }
+    }
     Ok(match checked.report.verdict {
         Verdict::Valid => Status::Passed,
         Verdict::Invalid => Status::Failed,
         Verdict::Unknown => Status::Unknown,
     })
+}
+
+/// This very command, to paste into a shell.
+fn command_line() -> String {
+    let words = std::env::args_os().skip(1).map(|word| format!(" {}", shell::quote(&word.to_string_lossy())));
+    words.fold("oneway".to_owned(), |line, word| line + &word)
 }
 
 fn check(args: &Args, path: &Path) -> Result<Checked, Failure> {

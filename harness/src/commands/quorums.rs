@@ -1,6 +1,7 @@
 //! `oneway quorums`.
 
 use std::collections::BTreeMap;
+use std::path::PathBuf;
 
 use oneway_quorum::{
     Conflict, Family, NodeSet, Pattern, Quorums, Residual, Violation, request_response_conflict, solve,
@@ -9,6 +10,7 @@ use serde_json::{Value, json};
 
 use crate::console::{self, BAD, GOOD};
 use crate::names::Names;
+use crate::report;
 use crate::scenario::{MAX_QUORUMS, Scenario};
 use crate::status::{Failure, Status};
 
@@ -24,6 +26,7 @@ const MAX_LISTED: usize = 24;
 Examples:
   oneway quorums figure1
   oneway quorums impossible          exits 1, and says which patterns conflict
+  oneway quorums figure1 --html figure1.html --open
   oneway quorums mine.toml --json")]
 pub struct Args {
     /// A built-in scenario, or a TOML file; `nodes` and patterns are enough
@@ -31,6 +34,12 @@ pub struct Args {
     /// Print the result as JSON
     #[arg(long)]
     json: bool,
+    /// Also draw each pattern with its quorums
+    #[arg(long, value_name = "FILE")]
+    html: Option<PathBuf>,
+    /// Open the page of --html in a browser
+    #[arg(long, requires = "html")]
+    open: bool,
 }
 
 pub fn run(args: Args) -> Result<Status, Failure> {
@@ -40,6 +49,12 @@ pub fn run(args: Args) -> Result<Status, Failure> {
         console::json(&analysis.to_json());
     } else {
         console::out(analysis.to_text());
+    }
+    if let Some(page) = &args.html {
+        report::write_quorums(&scenario, analysis.declared.map_or(analysis.solution.as_ref(), Ok), page)?;
+        if args.open {
+            report::open(page);
+        }
     }
     Ok(if analysis.is_valid() { Status::Passed } else { Status::Failed })
 }

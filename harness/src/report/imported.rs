@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use oneway_checker::{History, Report};
+use oneway_checker::{History, Outcome, Report};
 
 use super::viewer::{self, Axis, Heading, Phase, Subject};
 use super::words;
@@ -57,7 +57,11 @@ fn kind(faults: &Faults) -> &'static str {
 
 fn heading(history: &History, checked: &Report, repeat: &str) -> Heading {
     let verdict = Verdict::from(checked.verdict);
+    let nothing_succeeded = history.operations().all(|operation| operation.outcome() != Outcome::Ok);
     let summary = match verdict {
+        Verdict::Valid | Verdict::Unknown if nothing_succeeded => {
+            "No operation succeeded, so the history shows nothing."
+        }
         Verdict::Valid => "The history is correct: the model allows all that the clients saw.",
         Verdict::Invalid => viewer::BROKEN,
         Verdict::Unavailable | Verdict::Unknown => "The checker stopped before it reached a verdict.",

@@ -14,6 +14,8 @@ mod tone;
 mod viewer;
 mod words;
 
+use std::fs::File;
+use std::io::Read;
 use std::path::Path;
 
 use askama::Template;
@@ -28,6 +30,7 @@ pub use sweep::write_sweeps;
 use crate::folder;
 use crate::status::Failure;
 
+const DOCTYPE: &[u8] = b"<!doctype html>";
 const VERSION: &str = env!("CARGO_PKG_VERSION");
 
 /// The styles of every page.
@@ -38,7 +41,22 @@ const STYLES: &str =
 const SCRIPT: &str = include_str!("../../assets/scripts/page.js");
 
 fn write(page: &impl Template, path: &Path) -> Result<(), Failure> {
+    if holds_something_else(path) {
+        let path = path.display();
+        return Err(Failure::bad_input(format!("{path} is not a page, and is left as it is; choose another file")));
+    }
     folder::replace(path, render(page).as_bytes())
+}
+
+/// `oneway check --html *.edn` must not cost the first history.
+fn holds_something_else(path: &Path) -> bool {
+    let named_as_page = path.extension().is_some_and(|ending| ending == "html" || ending == "htm");
+    let has_contents = path.metadata().is_ok_and(|file| file.is_file() && file.len() > 0);
+    let begins_as_page = || {
+        let mut beginning = [0; DOCTYPE.len()];
+        File::open(path).and_then(|mut file| file.read_exact(&mut beginning)).is_ok() && beginning == DOCTYPE
+    };
+    !named_as_page && has_contents && !begins_as_page()
 }
 
 fn render(part: &impl Template) -> String {

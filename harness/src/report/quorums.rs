@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use askama::Template;
-use oneway_quorum::{Conflict, Family, NodeSet, Pattern, Quorums, Residual};
+use oneway_quorum::{Conflict, Family, NodeSet, Pattern, Quorums, Residual, Violation};
 
 use super::graph::{Graph, GraphKey, Marks};
 use super::tone::{Badge, Tone};
@@ -52,8 +52,14 @@ pub fn write_quorums(scenario: &Scenario, found: Result<&Quorums, &Conflict>, pa
         Err(_) => Figure::without_quorums(&titles[index], &patterns[index], names, at_fault.contains(&index)),
     };
     let all = words::count(patterns.len(), "pattern");
-    let (tone, text, summary) = match (found, at_fault.len()) {
-        (Ok(_), 0) => (Tone::Good, "quorums exist", format!("Some nodes can serve under each of the {all}.")),
+    let (tone, text, summary) = match (found.map(|quorums| quorums.validate(&[])), at_fault.len()) {
+        (Ok(Err(Violation::Disjoint { read, write })), _) => {
+            let (read, write) = (set(read, names), set(write, names));
+            (Tone::Bad, "inconsistent", format!("Read quorum {read} and write quorum {write} share no node."))
+        }
+        (Ok(_), 0) => {
+            (Tone::Good, "quorums exist", format!("Some nodes can serve under every pattern ({}).", patterns.len()))
+        }
         (Ok(_), dead) => {
             (Tone::Bad, "unavailable", format!("With these quorums no node can serve under {dead} of {all}."))
         }

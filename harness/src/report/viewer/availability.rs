@@ -8,7 +8,7 @@ use oneway_checker::Outcome;
 use super::axis::Extent;
 use super::lanes::Lanes;
 use super::plots::{self, Bins};
-use super::{Sample, Subject};
+use super::{Axis, Phase, Sample, Subject};
 use crate::folder::PhaseResult;
 
 /// How many bars, and how many marks of each kind, all rows may have together.
@@ -46,89 +46,110 @@ pub struct Mark {
     pub text: String,
 }
 
+/// Makes the rows, one after another.
+struct Builder<'a> {
+    subject: &'a Subject<'a>,
+    /// How many rows share the limits.
+    rows: usize,
+    /// For each phase, the longest recovery so far, with its node.
+    slowest: Vec<Option<(u64, &'a str)>>,
+    thinned: bool,
+}
+
 impl Availability {
     pub fn new(subject: &Subject, lanes: &Lanes, samples: &[Sample]) -> Self {
-        let (axis, nodes) = (&subject.axis, lanes.groups.len().max(1));
+        let rows = lanes.groups.len().max(1);
         let mut by_node: Vec<Vec<Sample>> = vec![Vec::new(); lanes.groups.len()];
         samples.iter().for_each(|sample| by_node[lanes.lanes[sample.lane].group].push(*sample));
-        let bins = Bins::new(axis, (samples.len() / nodes / 4).clamp(60, 600).min(MOST_BARS / nodes));
-        let histogram = |samples: &Vec<Sample>| bins.histogram(successes(samples).map(|sample| sample.end));
-        let histograms: Vec<Vec<u64>> = by_node.iter().map(histogram).collect();
-        let tallest = histograms.iter().flatten().copied().max().unwrap_or(0) as f64;
-        let bar = |&count: &u64| if count == 0 { 0.0 } else { (count as f64 / tallest).max(LEAST_BAR) };
-
-        let mut all = Self { rows: Vec::new(), recoveries: Vec::new(), machine_stalls: Vec::new(), thinned: false };
-        all.machine_stalls = all.marks(subject, subject.machine_stalls.to_vec(), MOST_MARKS, "stall", "stalled");
-        let mut slowest: Vec<Option<(u64, &str)>> = vec![None; subject.phases.len()];
-        for ((name, samples), counts) in lanes.groups.iter().zip(&by_node).zip(histograms) {
-            let duty = spans(subject, name, |phase| &phase.required);
-            let gaps = spans(subject, name, |phase| &phase.gaps);
-            let stalls = if subject.folder.is_some() { within(waits(samples), &duty) } else { waits(samples) };
-            let recoveries = recoveries(subject, name, samples);
-            for &(length, phase) in &recoveries {
-                slowest[phase] = slowest[phase].max(Some((length, name)));
-            }
-            let longest = stalls.iter().max_by_key(|stall| stall.end - stall.start).cloned();
-            let long = stalls.into_iter().filter(|stall| axis.timed && stall.end - stall.start >= subject.patience);
-            let mut marks = all.marks(subject, long.collect(), MOST_MARKS / nodes, "stall", "stall");
-            let class = if subject.gaps_fail { "gap" } else { "gap allowed" };
-            marks.extend(all.marks(subject, gaps, MOST_MARKS / nodes, class, "no service"));
-            let duty = all.longest(duty, MOST_DUTIES / nodes);
-            let has_gap = |phase: &&super::Phase| phase.result.is_some_and(|result| result.gaps.contains(name));
-            all.rows.push(Row {
-                name: if name.is_empty() { "all clients".to_owned() } else { name.clone() },
-                duty: plots::shading(axis, duty.into_iter()),
-                successes: plots::area(axis, 1.2, bins.steps(counts.iter().map(bar))),
-                marks,
-                served: counts.iter().sum(),
-                gaps: subject.phases.iter().filter(has_gap).count(),
-                longest_stall: longest.map(|stall| {
-                    format!("{}, from {}", axis.label_length(stall.end - stall.start), axis.label(stall.start, 2))
-                }),
-                slowest_recovery: (recoveries.iter().max())
-                    .map(|&(length, phase)| format!("{}, in phase {}", axis.label_length(length), phase + 1)),
-            });
-        }
-        let recovery = |(slowest, phase): (Option<(u64, &str)>, &super::Phase)| {
+        let mut builder = Builder { subject, rows, slowest: vec![None; subject.phases.len()], thinned: false };
+        let nodes = lanes.groups.iter().zip(&by_node).zip(bars(&subject.axis, &by_node));
+        let rows = nodes.map(|((name, samples), bars)| builder.row(name, samples, bars)).collect();
+        let machine_stalls = builder.marks(subject.machine_stalls.to_vec(), "stall", "stalled");
+        let recovery = |(slowest, phase): (Option<(u64, &str)>, &Phase)| {
             let result = phase.result?;
             let all_served = result.required.iter().all(|node| result.served.contains(node));
             slowest.filter(|_| all_served).map(|(length, node)| (length, node.to_owned()))
         };
-        all.recoveries = slowest.into_iter().zip(&subject.phases).map(recovery).collect();
-        all
+        let recoveries = builder.slowest.into_iter().zip(&subject.phases).map(recovery).collect();
+        Self { rows, recoveries, machine_stalls, thinned: builder.thinned }
     }
+}
 
-    fn marks(
-        &mut self,
-        subject: &Subject,
-        spans: Vec<Range<u64>>,
-        most: usize,
-        class: &'static str,
-        word: &str,
-    ) -> Vec<Mark> {
-        let mark = |span: Range<u64>| Mark {
-            class,
-            extent: subject.axis.extent(&span),
-            text: format!("{word} {}", subject.axis.label_length(span.end.saturating_sub(span.start))),
+impl<'a> Builder<'a> {
+    fn row(&mut self, name: &'a String, samples: &[Sample], bars: String) -> Row {
+        let (subject, axis) = (self.subject, &self.subject.axis);
+        let had_to_serve = |phase: &PhaseResult| phase.required.contains(name);
+        let has_gap = |phase: &PhaseResult| phase.gaps.contains(name);
+        // An imported history does not say who had to serve, so every wait counts.
+        let waits_during = |wanted: &dyn Fn(&PhaseResult) -> bool| match subject.folder {
+            Some(_) => within(waits(samples), &spans(subject, wanted)),
+            None => waits(samples),
         };
-        self.longest(spans, most).into_iter().map(mark).collect()
+        let longest = waits_during(&had_to_serve).into_iter().max_by_key(length);
+        let mut stalls = waits_during(&|phase| had_to_serve(phase) && !has_gap(phase));
+        stalls.retain(|stall| axis.timed && length(stall) >= subject.patience);
+        let mut marks = self.marks(stalls, "stall", "stall");
+        let class = if subject.gaps_fail { "gap" } else { "gap allowed" };
+        marks.extend(self.marks(spans(subject, &has_gap), class, "no service"));
+
+        let recoveries = recoveries(subject, name, samples);
+        for &(length, phase) in &recoveries {
+            self.slowest[phase] = self.slowest[phase].max(Some((length, name)));
+        }
+        let stall =
+            |stall: Range<u64>| format!("{}, from {}", axis.label_length(length(&stall)), axis.label(stall.start, 2));
+        let recovery =
+            |&(length, phase): &(u64, usize)| format!("{}, in phase {}", axis.label_length(length), phase + 1);
+        Row {
+            name: if name.is_empty() { "all clients".to_owned() } else { name.clone() },
+            duty: plots::shading(axis, self.longest(spans(subject, &had_to_serve), MOST_DUTIES).into_iter()),
+            successes: bars,
+            marks,
+            served: successes(samples).count() as u64,
+            gaps: subject.phases.iter().filter(|phase| phase.result.is_some_and(has_gap)).count(),
+            longest_stall: longest.map(stall),
+            slowest_recovery: recoveries.iter().max().map(recovery),
+        }
     }
 
+    fn marks(&mut self, spans: Vec<Range<u64>>, class: &'static str, word: &str) -> Vec<Mark> {
+        let axis = &self.subject.axis;
+        let text = |span: &Range<u64>| format!("{word} {}", axis.label_length(length(span)));
+        let kept = self.longest(spans, MOST_MARKS);
+        kept.iter().map(|span| Mark { class, extent: axis.extent(span), text: text(span) }).collect()
+    }
+
+    /// One row's share of `most`.
     fn longest(&mut self, mut spans: Vec<Range<u64>>, most: usize) -> Vec<Range<u64>> {
-        self.thinned |= spans.len() > most;
-        spans.sort_by_key(|span| Reverse(span.end.saturating_sub(span.start)));
-        spans.truncate(most);
+        self.thinned |= spans.len() > most / self.rows;
+        spans.sort_by_key(|span| Reverse(length(span)));
+        spans.truncate(most / self.rows);
         spans
     }
+}
+
+/// Each node's successes over time, as SVG paths on one scale.
+fn bars(axis: &Axis, by_node: &[Vec<Sample>]) -> Vec<String> {
+    let busiest = by_node.iter().map(Vec::len).max().unwrap_or(0);
+    let bins = Bins::new(axis, (busiest / 4).clamp(100, 600).min(MOST_BARS / by_node.len().max(1)));
+    let histogram = |samples: &Vec<Sample>| bins.histogram(successes(samples).map(|sample| sample.end));
+    let histograms: Vec<Vec<u64>> = by_node.iter().map(histogram).collect();
+    let tallest = histograms.iter().flatten().copied().max().unwrap_or(0) as f64;
+    let bar = |&count: &u64| if count == 0 { 0.0 } else { (count as f64 / tallest).max(LEAST_BAR) };
+    histograms.iter().map(|counts| plots::area(axis, 1.2, bins.steps(counts.iter().map(bar)))).collect()
+}
+
+fn length(span: &Range<u64>) -> u64 {
+    span.end.saturating_sub(span.start)
 }
 
 fn successes(samples: &[Sample]) -> impl Iterator<Item = &Sample> {
     samples.iter().filter(|sample| sample.outcome == Outcome::Ok)
 }
 
-/// When `node` was on a phase's list. Neighbouring phases make one span.
-fn spans(subject: &Subject, node: &String, list: fn(&PhaseResult) -> &Vec<String>) -> Vec<Range<u64>> {
-    let listed = |phase: &super::Phase| phase.result.is_some_and(|result| list(result).contains(node));
+/// The phases that are `wanted`. Neighbouring ones make one span.
+fn spans(subject: &Subject, wanted: &dyn Fn(&PhaseResult) -> bool) -> Vec<Range<u64>> {
+    let listed = |phase: &Phase| phase.result.is_some_and(wanted);
     let runs = subject.phases.chunk_by(|one, next| listed(one) == listed(next)).filter(|run| listed(&run[0]));
     runs.map(|run| run[0].span.start..run[run.len() - 1].span.end).collect()
 }
@@ -160,7 +181,7 @@ fn within(spans: Vec<Range<u64>>, bounds: &[Range<u64>]) -> Vec<Range<u64>> {
 
 /// For each phase in which `node` had to serve and did, the time to its first success, with the phase's index.
 fn recoveries(subject: &Subject, node: &String, samples: &[Sample]) -> Vec<(u64, usize)> {
-    let recovery = |(index, phase): (usize, &super::Phase)| {
+    let recovery = |(index, phase): (usize, &Phase)| {
         phase.result.filter(|result| result.required.contains(node))?;
         let [from, to] =
             [phase.span.start, phase.span.end].map(|at| samples.partition_point(|sample| sample.start < at));

@@ -15,6 +15,8 @@ use crate::report::words;
 pub const EVENT: u64 = 1000;
 /// Events that share a time, as in a log of whole milliseconds, are spread over at most this many nanoseconds.
 const MOST_SPREAD: u64 = 1_000_000;
+/// What JavaScript can count exactly: 104 days.
+const LONGEST: u64 = 1 << 53;
 const MOST_TICKS: usize = 8;
 
 pub struct Axis {
@@ -46,8 +48,11 @@ impl Axis {
         let (Some(first), Some(last), true) = (first, last, first < last && history.operations().all(has_times)) else {
             return Self::untimed(times.len(), "The history has no times, so the axis counts events.");
         };
-        if furthest_step_back(&times) > (last - first) / 4 {
-            return Self::untimed(times.len(), "The history's times contradict its order, so the axis counts events.");
+        if furthest_step_back(&times) > (last - first) / 4 || last - first > LONGEST / 2 {
+            return Self::untimed(
+                times.len(),
+                "The history's times are out of order or out of range, so the axis counts events.",
+            );
         }
         let origin = if first > last - first { first } else { 0 };
         let times = times.into_iter().map(|time| time.map_or(0, |time| time - origin)).collect();
@@ -62,7 +67,7 @@ impl Axis {
     fn timed(mut places: Vec<u64>, until: u64, note: Option<&'static str>) -> Self {
         let mut latest = 0;
         for place in &mut places {
-            latest = latest.max(*place);
+            latest = latest.max(*place).min(LONGEST);
             *place = latest;
         }
         let mut next = latest;
@@ -72,7 +77,7 @@ impl Axis {
             tied.iter_mut().zip(0..).for_each(|(place, rank)| *place += room * rank / count);
             next = time;
         }
-        Self { places, end: latest.max(until).max(1), timed: true, note }
+        Self { places, end: latest.max(until).clamp(1, LONGEST), timed: true, note }
     }
 
     pub fn at(&self, moment: Moment) -> u64 {

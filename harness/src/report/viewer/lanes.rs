@@ -97,7 +97,8 @@ fn count_clients(history: &History) -> Option<i64> {
             before.is_none_or(|before| before.retired.is_some_and(|at| at < life.born) && before.node == life.node)
         })
     };
-    (1..=MOST_CLIENTS).find(|&clients| fits(clients))
+    let unretired = lives.values().filter(|life| life.retired.is_none()).count() as i64;
+    (unretired.max(1)..=MOST_CLIENTS).find(|&clients| fits(clients))
 }
 
 #[cfg(test)]

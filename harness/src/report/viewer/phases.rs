@@ -59,6 +59,7 @@ pub struct Segment {
 struct Card<'a> {
     phase: &'a Phase<'a>,
     when: String,
+    faults: String,
     badge: Option<Badge>,
     graph: Graph,
     facts: Vec<(&'static str, String)>,
@@ -78,7 +79,7 @@ impl Phase<'_> {
     }
 
     pub fn title(&self) -> String {
-        words::shortened(&format!("{} {}", self.number, self.name), LONGEST_TEXT)
+        words::shortened(&format!("{}. {}", self.number, self.name), LONGEST_TEXT)
     }
 
     fn badge(&self, subject: &Subject, violations: &Violations) -> Option<Badge> {
@@ -156,15 +157,15 @@ fn evidence(subject: &Subject, violations: &Violations) -> Vec<(&'static str, us
     let began = subject.phase_at(violation.began).unwrap_or(0);
     let is_faulty = |&index: &usize| subject.phases[index].has_faults();
     let earliest = if is_faulty(&shown) { began } else { 0 };
-    let before = (earliest..shown).rfind(is_faulty).map(|index| ("Before that", index));
-    [("When it showed", shown)].into_iter().chain(before).collect()
+    let before = (earliest..shown).rfind(is_faulty).map(|index| ("Earlier", index));
+    before.into_iter().chain([("When it showed", shown)]).collect()
 }
 
 impl<'a> Card<'a> {
     fn new(subject: &Subject, phase: &'a Phase<'a>, badge: Option<Badge>, recovery: Option<&(u64, String)>) -> Self {
         let names = subject.names;
         let marks = phase.result.map(|result| Marks::of(result, names)).unwrap_or_default();
-        let mut facts = vec![("Faults", phase.faults.describe(names))];
+        let mut facts = Vec::new();
         let mut counters = Vec::new();
         if let Some(result) = phase.result {
             facts.extend(result.leader.clone().map(|leader| ("Leader", leader)));
@@ -183,6 +184,7 @@ impl<'a> Card<'a> {
         }
         facts.iter_mut().for_each(|(_, text)| *text = words::shortened(text, LONGEST_TEXT));
         let (when, graph) = (subject.axis.label_span(&phase.span, 2), Graph::new(names, phase.faults, marks));
-        Self { phase, when, badge, graph, facts, counters }
+        let faults = words::shortened(&phase.faults.describe(names), LONGEST_TEXT);
+        Self { phase, faults, when, badge, graph, facts, counters }
     }
 }

@@ -117,7 +117,7 @@ fn latency(axis: &Axis, samples: &[Sample]) -> Plot {
         let path = trace(axis, scale(), |chart| _ = chart.draw_series(points).expect(INFALLIBLE));
         series.push((format!("points {class}"), path));
     }
-    let bins = Bins::new(axis, (samples.len() / 60).clamp(10, 300));
+    let bins = Bins::new(axis, (samples.len() / 40).clamp(30, 300));
     let mut binned = vec![Vec::new(); bins.count];
     completed(samples, Outcome::Ok).for_each(|sample| binned[bins.index(sample.start)].push(sample.latency()));
     for (share, class) in QUANTILES.into_iter().rev() {
@@ -139,7 +139,7 @@ fn latency(axis: &Axis, samples: &[Sample]) -> Plot {
 }
 
 fn throughput(axis: &Axis, samples: &[Sample]) -> Plot {
-    let bins = Bins::new(axis, (samples.len() / 30).clamp(20, 500));
+    let bins = Bins::new(axis, (samples.len() / 30).clamp(40, 500));
     let counts = OUTCOMES.map(|(outcome, _)| bins.histogram(completed(samples, outcome).map(|sample| sample.end)));
     let per_second = |count: u64| count as f64 * 1e9 / bins.width as f64;
     let top = per_second(counts.iter().flatten().copied().max().unwrap_or(0).max(1)) * 1.15;
