@@ -69,7 +69,6 @@ impl Relay {
     /// Forwards what needs it, and returns the packets that are new and meant for this node.
     pub fn receive<'a>(&mut self, datagram: &'a [u8]) -> Result<Vec<Packet<'a>>, Rejected> {
         let (sender, mut packets) = self.wire.open(datagram)?;
-        self.peers[sender.index()].audible_for = SILENCE_TICKS;
         packets.retain(|packet| {
             let origin = &mut self.peers[packet.origin.index()];
             if packet.origin == self.id || !origin.seen.insert(packet.serial) {
@@ -77,6 +76,10 @@ impl Relay {
             }
             if origin.seen.newest() == packet.serial {
                 (origin.hears, origin.trusted_for) = (packet.hears, SILENCE_TICKS);
+                // Only news counts. A link that is slower than the way round must not switch that way off.
+                if packet.origin == sender {
+                    origin.audible_for = SILENCE_TICKS;
+                }
             }
             let out_of_earshot = self.out_of_earshot(packet.origin).without(sender);
             if packet.targets.intersects(out_of_earshot) {

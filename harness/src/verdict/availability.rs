@@ -1,11 +1,11 @@
 //! The availability verdict: in each phase, every node of the live set must serve.
 //!
-//! A node that did not serve is blamed only if it had a fair chance: it let a client down after the
-//! phase had gone on for the scenario's `patience`, while the machine was running the harness.
+//! A node that did not serve is blamed only if it had a fair chance: it let a client down after it
+//! had been asked, in that phase, for the scenario's `patience`, while the machine was running the harness.
 
 use std::ops::Range;
 
-use oneway_quorum::{NodeId, NodeSet};
+use oneway_quorum::{MAX_NODES, NodeId, NodeSet};
 
 /// A phase with a larger share of its time lost to stalls proves nothing about a node that did not serve.
 const MAX_STALLED_SHARE: f64 = 0.25;
@@ -40,7 +40,7 @@ pub struct Service {
     pub stalled: u64,
 }
 
-/// The service in each of `phases`, which are in order and do not overlap.
+/// The service in each of `phases`, which are in order and do not overlap. `attempts` are in the order of their invocations.
 pub fn measure(
     phases: &[Range<u64>],
     stalls: &[Range<u64>],
@@ -55,12 +55,16 @@ pub fn measure(
     };
     let mut services: Vec<Service> =
         phases.iter().map(|phase| Service { stalled: stalled(phase.clone()), ..Service::default() }).collect();
+    // By node, its first invocation in the phase of its latest one.
+    let mut asked_since = [None; MAX_NODES];
     for Attempt { node, invoked, completed, answer } in attempts {
         let index = phases.partition_point(|phase| phase.end <= invoked);
         let Some(phase) = phases.get(index).filter(|phase| phase.contains(&invoked)) else { continue };
+        let first = asked_since[node.index()].filter(|first| phase.contains(first)).unwrap_or(invoked);
+        asked_since[node.index()] = Some(first);
         let let_down = match answer {
             _ if completed > phase.end => phase.end - invoked >= patience,
-            Answer::LetDown => completed >= phase.start + patience,
+            Answer::LetDown => completed >= first + patience,
             Answer::Mismatch => false,
             Answer::Served => {
                 services[index].served.insert(node);
@@ -124,6 +128,16 @@ mod tests {
         assert_eq!(judge(1001, 1002, Answer::LetDown, &[]), (false, false));
         assert_eq!(judge(1900, 2400, Answer::LetDown, &[]), (false, false));
         assert_eq!(judge(1500, 1501, Answer::Mismatch, &[]), (false, false));
+    }
+
+    #[test]
+    fn errors_count_only_once_the_node_has_been_asked_for_the_patience() {
+        let refused = |invoked| Attempt { node: A, invoked, completed: invoked + 1, answer: Answer::LetDown };
+        let is_fair = |times: &[u64]| {
+            measure(&[0..990, 1000..2000], &[], 250, times.iter().copied().map(refused))[1].fairly_asked.contains(A)
+        };
+        assert!(!is_fair(&[900, 1700, 1800]));
+        assert!(is_fair(&[900, 1700, 1950]));
     }
 
     #[test]

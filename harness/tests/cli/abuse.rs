@@ -37,6 +37,32 @@ fn after_ctrl_c_what_was_recorded_is_judged() {
 }
 
 #[test]
+fn after_kill_9_nothing_is_left_and_the_folder_is_judged() {
+    let scenario = r#"
+        nodes = ["a", "b", "c"]
+        pattern = [{ name = "p", crash = ["a"], cut = ["b->c"] }]
+        quorums = { read = 2, write = 2 }
+        phase = [{ duration = "50ms", transient = true }, { pattern = "p", duration = "50ms" }, { duration = "100s" }]
+    "#;
+    for seed in 0..10 {
+        let desk = Desk::new();
+        let mut child = desk.write("s.toml", scenario).spawn("run s.toml --out run");
+        desk.wait_for("run/scenario.toml", "100s");
+        std::thread::sleep(Duration::from_millis(fastrand::Rng::with_seed(seed).u64(..=seed * seed * 4)));
+        child.kill().unwrap();
+        child.wait().unwrap();
+        eventually("every process is gone", || desk.processes().is_empty());
+        let results = desk.run("report run --json").json();
+        let verdict = if results["operations"]["ok"] == 0 { "unknown" } else { "valid" };
+        assert_eq!(
+            (&results["verdict"], &results["partial"]),
+            (&verdict.into(), &true.into()),
+            "seed {seed}: {results:#}"
+        );
+    }
+}
+
+#[test]
 fn a_node_that_dies_unasked_is_reported_with_its_log() {
     let desk = Desk::new();
     let child = running(&desk, LONG);
@@ -62,7 +88,10 @@ fn a_stall_gives_unknown_and_says_why() {
     let processes = desk.processes();
     processes.iter().for_each(|&(pid, _)| signal(pid, Signal::SIGSTOP));
     std::thread::sleep(Duration::from_millis(2200));
-    processes.iter().for_each(|&(pid, _)| drop(kill(Pid::from_raw(pid), Signal::SIGCONT)));
+    for (pid, _) in processes {
+        // Once the first ones go on, the run can end before the last ones are told to.
+        let _ = kill(Pid::from_raw(pid), Signal::SIGCONT);
+    }
     Output::of(child).exits(3).prints("the machine stalled");
 }
 
@@ -105,4 +134,27 @@ fn on_disk(desk: &Desk, options: &str, script: &str) -> Option<Output> {
 fn a_read_only_folder_is_refused() {
     let Some(output) = on_disk(&Desk::new(), "ro", "\"$0\" run ring --out disk/run") else { return };
     output.exits(4).says("cannot write disk/run").says("a folder that you can write to");
+}
+
+#[test]
+fn a_full_disk_stops_the_run_and_keeps_its_history() {
+    let desk = Desk::new();
+    desk.write("s.toml", LONG);
+    let script = "{ \"$0\" run s.toml --out disk/run; status=$?; cp -r disk/run kept; exit $status; }";
+    let Some(output) = on_disk(&desk, "size=100k", script) else { return };
+    output.exits(4).says("history.jsonl").says("free some space");
+    let results = desk.run("report kept --json").json();
+    assert_eq!((&results["safety"]["verdict"], &results["partial"]), (&"valid".into(), &true.into()));
+}
+
+#[test]
+fn forbidden_namespaces_get_a_remedy() {
+    let (Some(unshare), Some(setpriv)) = (requirements::program("unshare"), requirements::program("setpriv")) else {
+        return;
+    };
+    // The limit is that of a user namespace made for this test, not the machine's.
+    let script = "echo 0 > /proc/sys/user/max_user_namespaces && exec \"$1\" --bounding-set -all --inh-caps -all \"$0\" run ring";
+    let desk = Desk::new();
+    let child = desk.program(unshare).args(["-r", "sh", "-c", script, BINARY]).arg(setpriv).spawn().unwrap();
+    Output::of(child).exits(4).says("user namespace").says("max_user_namespaces");
 }

@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use crate::oneway::{Desk, by_phase};
+use crate::oneway::{Desk, Output, by_phase};
 
 const FIGURE1_LIVE_SETS: [&str; 6] = ["a b c d", "a b", "b c", "c d", "a d", "a b c d"];
 
@@ -28,6 +28,73 @@ fn exactly_the_live_sets_serve(name: &str) {
 #[test]
 fn theorem_1_register() {
     exactly_the_live_sets_serve("figure1");
+}
+
+#[test]
+fn theorem_1_snapshot() {
+    exactly_the_live_sets_serve("figure1-snapshot");
+}
+
+#[test]
+fn theorem_1_lattice_agreement() {
+    exactly_the_live_sets_serve("figure1-lattice");
+}
+
+#[test]
+fn theorem_5_consensus() {
+    exactly_the_live_sets_serve("figure1-consensus");
+}
+
+#[test]
+fn theorem_5_replicated_log() {
+    exactly_the_live_sets_serve("figure1-kv");
+}
+
+#[test]
+fn consensus_decides_once_the_network_is_timely() {
+    let results = run("late-synchrony", "valid");
+    let phases = results["phases"].as_array().unwrap();
+    assert!(phases[0]["delayed"].as_object().unwrap().values().any(|count| count.as_u64().unwrap() > 0));
+    assert_eq!(by_phase(&results, "served")[0], "");
+    assert_eq!(by_phase(&results, "served").last(), by_phase(&results, "predicted").last());
+    assert_ne!(by_phase(&results, "served").last().unwrap(), "");
+}
+
+/// The scenario finds its bug, and is valid without it.
+#[track_caller]
+fn bug_is_found(bug: &str) {
+    let desk = Desk::new();
+    let text = desk.run(&format!("list bug-{bug}")).exits(0).stdout.clone();
+    let mended: Vec<&str> =
+        text.lines().filter(|line| !line.starts_with("bug =") && !line.starts_with("expect =")).collect();
+    let without = desk.write("mended.toml", mended.join("\n")).spawn("run mended.toml --seed 1");
+    run(&format!("bug-{bug}"), "invalid");
+    Output::of(without).exits(0);
+}
+
+#[test]
+fn bug_no_write_back() {
+    bug_is_found("no-write-back");
+}
+
+#[test]
+fn bug_no_clock_wait() {
+    bug_is_found("no-clock-wait");
+}
+
+#[test]
+fn bug_ignore_accepted() {
+    bug_is_found("ignore-accepted");
+}
+
+#[test]
+fn bug_amnesia() {
+    bug_is_found("amnesia");
+}
+
+#[test]
+fn bug_single_collect() {
+    bug_is_found("single-collect");
 }
 
 #[test]

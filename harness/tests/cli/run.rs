@@ -176,3 +176,19 @@ fn the_schema_and_completions_describe_the_product() {
         desk.run(&format!("completions {shell}")).exits(0).prints("firewall");
     }
 }
+
+#[test]
+fn the_built_in_protocols_run_on_nine_nodes() {
+    for workload in ["register", "cas-register", "snapshot"] {
+        let scenario = format!(
+            r#"
+            nodes = ["a", "b", "c", "d", "e", "f", "g", "h", "i"]
+            workload = {{ kind = "{workload}", clients = 1, rate = 50, timeout = "2s" }}
+            quorums = {{ read = 5, write = 5 }}
+            pattern = [{{ name = "p", crash = ["i"], shape = "deaf", target = "h" }}]
+            phase = [{{ pattern = "p", duration = "30s", until_served = "300ms" }}]"#
+        );
+        let results = Desk::new().write("s.toml", scenario).run("run s.toml --json").exits(0).json();
+        assert_eq!(by_phase(&results, "served"), ["a b c d e f g"], "{workload}");
+    }
+}

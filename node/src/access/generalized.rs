@@ -53,6 +53,8 @@ pub(crate) struct Generalized<S> {
 #[derive(Default)]
 struct Peer<S> {
     latest: Stamp,
+    /// Ticks left until it no longer counts as heard.
+    heard_for: u32,
     pushed: Pushed<S>,
 }
 
@@ -109,7 +111,9 @@ impl<S: State> QuorumAccess for Generalized<S> {
     fn on_message(&mut self, from: NodeId, Message { stamp, body }: Message<S>, out: &mut Out<Self>) {
         self.clock.raise_to(stamp.clock, out);
         let peer = &mut self.peers[from.index()];
-        peer.latest = peer.latest.max(stamp);
+        if stamp > peer.latest {
+            (peer.latest, peer.heard_for) = (stamp, SILENCE_TICKS);
+        }
         match body {
             Body::ClockReq { seq, key } => {
                 out.send(from, self.stamped(Body::ClockResp { seq, state: self.state.get(&key) }));
@@ -138,6 +142,7 @@ impl<S: State> QuorumAccess for Generalized<S> {
             }
         }
         self.responsive = [NodeSet::EMPTY, self.responsive[0]];
+        self.peers.iter_mut().for_each(|peer| peer.heard_for = peer.heard_for.saturating_sub(1));
     }
 
     /// The second wait: for a read quorum at or past the cut-off.
@@ -238,7 +243,7 @@ impl<S: State> Generalized<S> {
     fn past_cut_off(&self, call: &Call<S>) -> (NodeSet, S) {
         let is_past = |clock: u64| call.cut_off.is_some_and(|cut_off| clock >= cut_off);
         if call.update.is_some() {
-            return (self.nodes_whose_clock(is_past), S::default());
+            return (self.nodes_that(|peer| is_past(peer.latest.clock)), S::default());
         }
         let (mut past, mut merged) = (NodeSet::single(self.setup.id), self.state.get(&call.key));
         for node in self.setup.others().iter() {
@@ -256,13 +261,12 @@ impl<S: State> Generalized<S> {
     /// Whether this node has lately heard a whole read quorum. That quorum meets the write quorum
     /// in the live set, so every live node then reaches this one, and can ask for what it needs.
     fn can_be_asked(&self) -> bool {
-        let lately = self.clock.stamp().clock.saturating_sub(micros(self.setup.tick * SILENCE_TICKS));
-        self.quorums_intersect && self.setup.quorums.read.is_met_by(self.nodes_whose_clock(|clock| clock > lately))
+        self.quorums_intersect && self.setup.quorums.read.is_met_by(self.nodes_that(|peer| peer.heard_for > 0))
     }
 
-    /// This node, and the others whose latest clock passes `test`.
-    fn nodes_whose_clock(&self, test: impl Fn(u64) -> bool) -> NodeSet {
-        let passes = |node: &NodeId| test(self.peers[node.index()].latest.clock);
+    /// This node, and the others that pass `test`.
+    fn nodes_that(&self, test: impl Fn(&Peer<S>) -> bool) -> NodeSet {
+        let passes = |node: &NodeId| test(&self.peers[node.index()]);
         self.setup.others().iter().filter(passes).collect::<NodeSet>().with(self.setup.id)
     }
 

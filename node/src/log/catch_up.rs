@@ -31,6 +31,8 @@ const PARTS_UNASKED: usize = 4;
 struct Peer {
     /// It has come at least this far.
     progress: Progress,
+    /// The furthest slot that it has named. A message that was overtaken does not lower it.
+    furthest: Slot,
     /// The tick in which it was last heard.
     heard: u64,
 }
@@ -63,6 +65,7 @@ impl CatchUp {
             Message::Consensus(message) => peer.progress.slot = message.slot(),
             Message::Submit(_) | Message::Fetch { .. } => {}
         }
+        peer.furthest = peer.furthest.max(peer.progress.slot);
     }
 
     pub fn on_tick(&mut self, store: &Store, out: &mut Output) {
@@ -105,7 +108,7 @@ impl CatchUp {
     /// Asks the nodes that are ahead in turn, since some of them may not hear this one.
     fn ask(&mut self, store: &Store, out: &mut Output) {
         let Progress { slot, revision } = store.progress();
-        let ahead: Vec<_> = self.heard().filter(|(_, peer)| peer.progress.slot > slot).map(|(node, _)| node).collect();
+        let ahead: Vec<_> = self.heard().filter(|(_, peer)| peer.furthest > slot).map(|(node, _)| node).collect();
         if let Some(turn) = (self.ticks as usize).checked_rem(ahead.len()) {
             out.send(ahead[turn], Message::Fetch { after: self.assembly.complete_through(revision) });
         }
@@ -128,6 +131,6 @@ impl CatchUp {
     }
 
     fn furthest_heard(&self) -> Slot {
-        self.heard().map(|(_, peer)| peer.progress.slot).max().unwrap_or_default()
+        self.heard().map(|(_, peer)| peer.furthest).max().unwrap_or_default()
     }
 }

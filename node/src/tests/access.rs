@@ -89,6 +89,17 @@ fn skew_costs_only_latency() {
 }
 
 #[test]
+fn a_node_whose_clock_is_ahead_of_its_time_still_notices_silence() {
+    let figure1 = System::figure1();
+    let mut cluster = settled(Object::Register, Access::Gqs, &figure1);
+    // Every clock follows d's, and from then on rises only by one a tick.
+    cluster.machines[D.index()].skew = Duration::from_secs(3600);
+    cluster.run_for(5 * TICK);
+    cluster.apply(&figure1.patterns[0]);
+    assert_eq!(cluster.call(A, 0, Operation::Read, TIMEOUT), Some(Reply::Error(Failure::Missing)));
+}
+
+#[test]
 fn ten_thousand_keys_are_served_soon_after_each_change_of_pattern() {
     const KEYS: u64 = 10_000;
     let figure1 = System::figure1();

@@ -16,6 +16,7 @@ use crate::{Access, Object};
 const A: NodeId = NodeId::new(0);
 const B: NodeId = NodeId::new(1);
 const C: NodeId = NodeId::new(2);
+const D: NodeId = NodeId::new(3);
 
 /// A client's usual timeout.
 const TIMEOUT: Duration = Duration::from_millis(500);

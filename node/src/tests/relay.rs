@@ -1,6 +1,6 @@
 //! Forwarding, loss, and datagrams that are not ours.
 
-use oneway_quorum::{NodeSet, Quorums};
+use oneway_quorum::{Link, NodeSet, Quorums};
 
 use super::*;
 use crate::protocol::Setup;
@@ -31,6 +31,19 @@ fn a_fifth_of_all_datagrams_may_be_lost() {
             write(&mut cluster, A, 0, value);
             assert_reads(&mut cluster, B, 0, value);
         }
+    }
+}
+
+#[test]
+fn a_slow_link_does_not_switch_off_a_quick_way_round() {
+    let mut cluster = settled(Object::Register, Access::Gqs, &System::figure1());
+    for link in [Link::new(A, B), Link::new(B, A), Link::new(A, D), Link::new(D, A)] {
+        cluster.network.weather.insert(link, Weather { delay: 2 * TIMEOUT, ..Weather::FAIR });
+    }
+    cluster.run_for(3 * TIMEOUT);
+    for value in 0..100 {
+        assert!(write(&mut cluster, A, 0, value) < 5 * TICK);
+        cluster.run_for(TICK);
     }
 }
 

@@ -71,17 +71,31 @@ fn a_node_catches_up_while_the_others_keep_overwriting() {
     }
 }
 
+fn state_after(slots: u64) -> Store {
+    let mut store = Store::default();
+    for count in 1..=slots {
+        let commands = (0..500).map(|key| Command::Write { key: key.into(), value: count.into() }).collect();
+        let parcel = Parcel { origin: A, serial: Serial { incarnation: 1, count }, commands };
+        store.apply(&[parcel], &mut Output::default());
+    }
+    store
+}
+
+#[test]
+fn a_part_that_was_overtaken_does_not_restart_the_transfer() {
+    let mut catch_up = CatchUp::new(&sim::setup(Object::Log, Access::Gqs, Quorums::majorities(3)));
+    let (mut store, out) = (Store::default(), &mut Output::default());
+    let mut parts: Vec<Part> = Part::all(&state_after(2), 0).collect();
+    parts.insert(1, Part::all(&state_after(1), 0).next().unwrap());
+    for part in parts {
+        catch_up.observe(B, &Message::Part(part.clone()));
+        catch_up.on_part(part, &mut store, out);
+    }
+    assert_eq!(store, state_after(2));
+}
+
 #[test]
 fn a_transfer_whose_only_source_falls_silent_does_not_block_one_of_an_older_state() {
-    let state_after = |slots: u64| {
-        let mut store = Store::default();
-        for count in 1..=slots {
-            let commands = (0..500).map(|key| Command::Write { key: key.into(), value: count.into() }).collect();
-            let parcel = Parcel { origin: A, serial: Serial { incarnation: 1, count }, commands };
-            store.apply(&[parcel], &mut Output::default());
-        }
-        store
-    };
     let mut catch_up = CatchUp::new(&sim::setup(Object::Log, Access::Gqs, Quorums::majorities(3)));
     let (mut store, out) = (Store::default(), &mut Output::default());
     for (source, slots, parts) in [(B, 2, 1), (C, 1, usize::MAX)] {
