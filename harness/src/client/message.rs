@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 use std::io::Write;
 
+use oneway_quorum::MAX_NODES;
 use serde::{Deserialize, Deserializer};
 use serde_json::Value;
 
@@ -17,6 +18,9 @@ pub const PRECONDITION_FAILED: i64 = 22;
 /// The codes that promise that nothing happened. Every other code, known or not, leaves it open.
 const DEFINITE: [i64; 9] =
     [1, NOT_SUPPORTED, TEMPORARILY_UNAVAILABLE, MALFORMED_REQUEST, 14, KEY_DOES_NOT_EXIST, 21, PRECONDITION_FAILED, 30];
+
+/// The checker refuses a whole history for one value that it cannot read, so no such value may get into one.
+const DEEPEST_VALUE: usize = 64;
 
 /// Appends the line that asks for `request`.
 pub fn encode(line: &mut Vec<u8>, id: u64, Request { key, action }: Request) {
@@ -61,6 +65,12 @@ impl Reply<'_> {
         }
         match self.value {
             _ if !action.returns_value() => Ok(Outcome::Ok(Value::Null)),
+            Some(value) if depth(&value) > DEEPEST_VALUE => {
+                Err(format!("sent a `{name}_ok` whose `value` nests deeper than {DEEPEST_VALUE} levels"))
+            }
+            Some(value) if !has_shape(&value, action) => {
+                Err(format!("sent a `{name}_ok` whose `value` is not the array that it should be"))
+            }
             Some(value) => Ok(Outcome::Ok(value)),
             None => Err(format!("sent a `{name}_ok` without a `value`")),
         }
@@ -76,6 +86,22 @@ impl Reply<'_> {
                 Outcome::error(&format!("error {code}{}", text.unwrap_or_default()), DEFINITE.contains(&code))
             }
         })
+    }
+}
+
+fn depth(value: &Value) -> usize {
+    match value {
+        Value::Array(items) => 1 + items.iter().map(depth).max().unwrap_or(0),
+        Value::Object(fields) => 1 + fields.values().map(depth).max().unwrap_or(0),
+        _ => 0,
+    }
+}
+
+fn has_shape(result: &Value, action: Action) -> bool {
+    match action {
+        Action::Scan => result.as_array().is_some_and(|segments| segments.len() <= MAX_NODES),
+        Action::ProposeSet(_) => result.is_array(),
+        _ => true,
     }
 }
 
@@ -109,6 +135,10 @@ mod tests {
         assert!(outcome(Action::Read, json!({"type": "read_ok"})).is_err());
         assert!(outcome(Action::Read, json!({"type": "write_ok", "value": 1})).is_err());
         assert!(outcome(Action::Write(1), json!({"type": "error"})).is_err());
+        assert!(outcome(Action::Scan, json!({"type": "scan_ok", "value": 1})).is_err());
+        assert!(outcome(Action::ProposeSet(1), json!({"type": "propose_ok", "value": 1})).is_err());
+        let deep = (0..110).fold(Value::Null, |inner, _| json!([inner]));
+        assert!(outcome(Action::Read, json!({"type": "read_ok", "value": deep})).is_err());
     }
 
     #[test]
