@@ -10,7 +10,7 @@ use std::path::{Path, PathBuf};
 
 pub use fault_log::{Ending, Event, FaultLog, FaultRecord, LinkCounts};
 pub use results::{OperationCounts, PhaseResult, Results, Safety};
-pub use timeline::{Timeline, TimelinePhase};
+pub use timeline::Timeline;
 
 use crate::plan::Plan;
 use crate::status::Failure;
