@@ -27,8 +27,7 @@ pub fn timeline_of(history: &History) -> LoggedTimeline {
     let mut skipped = Vec::new();
     let mut rest = entries;
     while let Some((first, later)) = rest.split_first() {
-        let done =
-            later.first().filter(|next| next.f == first.f && next.process == first.process && !is_outcome(first));
+        let done = later.first().filter(|next| is_pair(first, next));
         rest = &later[usize::from(done.is_some())..];
         let entry = done.unwrap_or(first);
         let before = reader.builder.faults.clone();
@@ -76,6 +75,13 @@ fn outcome(value: &Value) -> Option<Outcome<'_>> {
         },
         _ => None,
     }
+}
+
+/// Whether two entries are one action, as it was asked for and as it was done. Two lists of different nodes are not.
+fn is_pair(first: &Fault, next: &Fault) -> bool {
+    let lists_nodes = |entry: &Fault| entry.value.is_array() && outcome(&entry.value).is_none();
+    let other_nodes = lists_nodes(first) && lists_nodes(next) && first.value != next.value;
+    next.f == first.f && next.process == first.process && !is_outcome(first) && !other_nodes
 }
 
 /// Whether the entry can only be the second of its pair, as in a log that leaves out the first.
@@ -198,7 +204,7 @@ impl Reader<'_> {
             let faults = &self.builder.faults;
             let undo = [(faults.crashed, Verb::Restart), (faults.paused, Verb::Resume)];
             let undo = undo.into_iter().find_map(|(nodes, verb)| nodes.contains(node).then_some(verb));
-            self.act(verb.or(undo).ok_or_else(|| not_understood(entry))?, node);
+            self.act(undo.filter(|_| entry.f == "stop").or(verb).ok_or_else(|| not_understood(entry))?, node);
         }
         Ok(())
     }
@@ -293,8 +299,15 @@ mod tests {
             ("start", "nil", r#"{:b [:killed "java"]}"#),
             ("stop", "nil", r#"{:b ""}"#),
             ("stop", "nil", ":not-started"),
+            ("start", "nil", r#"{:b [:killed "java"]}"#),
+            ("stop", "nil", r#"{:b [:stopped "java"]}"#),
         ]);
-        assert_eq!(found, ["0 none", "1 pause a", "5 none", "7 crash b", "9 none"]);
+        assert_eq!(found, ["0 none", "1 pause a", "5 none", "7 crash b", "9 none", "13 crash b", "15 none"]);
+    }
+
+    #[test]
+    fn kills_that_are_logged_once_are_not_paired() {
+        assert_eq!(phases(&[("kill", r#"["a"]"#, r#"["b"]"#)]), ["0 crash a", "1 crash a b"]);
     }
 
     #[test]

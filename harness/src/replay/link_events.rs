@@ -5,7 +5,7 @@ use std::path::Path;
 use oneway_quorum::Link;
 
 use super::clock::{Clock, Reading};
-use super::timeline::{Builder, LoggedTimeline};
+use super::timeline::{Builder, LoggedTimeline, UNTIMED_PHASE};
 use crate::console;
 use crate::status::Failure;
 use crate::time_span::{MAX_SPAN, nanos};
@@ -32,6 +32,14 @@ struct Row {
     cells: Vec<String>,
 }
 
+#[derive(Clone, Copy)]
+struct Columns {
+    /// In the order of [`HEADINGS`].
+    places: [usize; 4],
+    /// Where the date is, if the time has none.
+    date: Option<usize>,
+}
+
 struct Event {
     line: u32,
     at: Reading,
@@ -52,12 +60,19 @@ pub fn read(path: &Path, text: &str) -> Result<LoggedTimeline, Failure> {
     let mut columns = None;
     let mut events: Vec<Event> = Vec::new();
     for row in rows(text, delimiter) {
+        if row.swallows_events(delimiter) {
+            return Err(at(row.line, "a quote opens here, and takes in the rows after it; close it".to_owned()));
+        }
         let is_data = row.looks_like_data();
         if let Some(header) = row.header().filter(|_| !is_data) {
-            row.check_unit(header[0]).map_err(|cause| at(row.line, cause))?;
+            row.check_unit(header.places[0]).map_err(|cause| at(row.line, cause))?;
             columns = Some(header);
         } else if is_data || columns.is_some() {
-            let event = row.event(*columns.get_or_insert([0, 1, 2, 3]), delimiter, &mut builder);
+            let event = row.event(
+                *columns.get_or_insert(Columns { places: [0, 1, 2, 3], date: None }),
+                delimiter,
+                &mut builder,
+            );
             events.push(event.map_err(|cause| at(row.line, cause))?);
         } else if row.filled() >= 4 {
             let (path, line) = (path.display(), row.line);
@@ -84,7 +99,7 @@ pub fn read(path: &Path, text: &str) -> Result<LoggedTimeline, Failure> {
             builder.mark(end, position);
         }
     }
-    Ok(LoggedTimeline { origin, ..builder.finish(end, events.len() as u32) })
+    Ok(LoggedTimeline { origin, ..builder.finish(end.map(|last| last + UNTIMED_PHASE), events.len() as u32) })
 }
 
 /// The earliest event's time, unless times count from zero already.
@@ -162,16 +177,26 @@ impl Row {
         self.filled() >= 3 && (self.has_state() || self.cells[0].parse::<Reading>().is_ok())
     }
 
-    /// The places of the four columns, if this row names them.
-    fn header(&self) -> Option<[usize; 4]> {
+    /// Whether a cell runs over lines that look like events.
+    fn swallows_events(&self, delimiter: u8) -> bool {
+        let mut later_lines = self.cells.iter().flat_map(|cell| cell.lines().skip(1));
+        later_lines.any(|line| count_events(line, delimiter) > 0)
+    }
+
+    /// The places of the columns, if this row names them. A cell that is just a heading beats one that holds it.
+    fn header(&self) -> Option<Columns> {
         let mut places = Vec::new();
         for headings in HEADINGS {
             let free = || self.cells.iter().enumerate().filter(|(place, _)| !places.contains(place));
-            let named = |heading: &&str| free().find(|(_, cell)| words(cell).iter().any(|word| word == heading));
-            let (place, _) = headings.iter().find_map(named)?;
+            let exact = |heading: &&str| free().find(|(_, cell)| cell.eq_ignore_ascii_case(heading));
+            let holds = |cell: &str, word: &str| words(cell).iter().any(|it| it == word);
+            let named = |heading: &&str| free().find(|(_, cell)| holds(cell, heading) && !holds(cell, "port"));
+            let (place, _) = headings.iter().find_map(|heading| exact(heading).or_else(|| named(heading)))?;
             places.push(place);
         }
-        places.try_into().ok()
+        let is_date =
+            |place: &usize| !places.contains(place) && words(&self.cells[*place]).iter().any(|it| it == "date");
+        Some(Columns { date: (0..self.cells.len()).find(is_date), places: places.try_into().ok()? })
     }
 
     fn check_unit(&self, time: usize) -> Result<(), String> {
@@ -181,15 +206,20 @@ impl Row {
         }
     }
 
-    fn event(&self, columns: [usize; 4], delimiter: u8, builder: &mut Builder) -> Result<Event, String> {
-        let [time, from, to, state] = columns.map(|column| self.cells.get(column).map_or("", String::as_str));
+    fn event(&self, columns: Columns, delimiter: u8, builder: &mut Builder) -> Result<Event, String> {
+        let cell = |column: usize| self.cells.get(column).map_or("", String::as_str);
+        let [time, from, to, state] = columns.places.map(cell);
         if [time, from, to, state].contains(&"") {
             return Err("an event needs four cells: time, from, to, and `up` or `down`".to_owned());
         }
         let down =
             is_down(state).ok_or_else(|| format!("the state {state:?} is not understood; write `up` or `down`"))?;
         // Where commas do not part cells, they are decimal commas.
-        let at = if delimiter == b',' { time.parse() } else { time.replace(',', ".").parse() }?;
+        let time = if delimiter == b',' { time.to_owned() } else { time.replace(',', ".") };
+        let at = match (time.parse::<Reading>()?, columns.date) {
+            (at, Some(date)) if at.clock == Clock::TimeOfDay => format!("{} {time}", cell(date)).parse()?,
+            (at, _) => at,
+        };
         if [from, to].contains(&"*") {
             return Err("`*` does not stand for all nodes here; give each link a row".to_owned());
         }
@@ -220,10 +250,18 @@ mod tests {
             "2026-03-01T00:59:59+01:00, b, \"a\", down\n2026-03-01t00:00:00.5z,a,b,down\n2026-03-01 00:00:00.5 UTC,b,a,up",
             "# link log\n2026-03-01 09:30:01.5,b,a,up\n2026-03-01 09:30:00,b,a,down\n2026-03-01 09:30:01.5,a,b,down\n",
             "1772357400.1,b,a,down\n1772357401.6,a,b,down\n1772357401.6,b,a,up\n",
+            "date,time,from,to,state\n2026-03-01,23:59:59,b,a,down\n2026-03-02,00:00:00.5,a,b,down\n2026-03-02,00:00:00.5,b,a,up",
+            "time,src_port,src_host,dst_port,dst,state\n0,1,b,2,a,down\n1.5,1,a,2,b,down\n1.5,1,b,2,a,up\n",
             "09:30:00,b,a,down\n09:30:01.5,a,b,down\n09:30:01.5,b,a,up\n",
         ] {
             assert_eq!(phases(text).unwrap(), ["0 cut b->a", "1500 cut a->b"], "{text}");
         }
+    }
+
+    #[test]
+    fn the_last_state_outlasts_the_last_row() {
+        let timeline = read(Path::new("x.csv"), "0,a,b,down\n0.001,a,b,down\n").unwrap();
+        assert_eq!(timeline.end(), 1_000_000 + UNTIMED_PHASE);
     }
 
     #[test]
@@ -238,6 +276,7 @@ mod tests {
             ("1772357400000,a,b,down\n", "x.csv:1: \"1772357400000\" is not a number of seconds"),
             ("time_ms,from,to,state\n1,a,b,down\n", "x.csv:1: the header gives times in `ms`"),
             ("#1,a,b,down\n#VALUE!,a,b,down\n", "x.csv:2: \"#VALUE!\" is not a time"),
+            ("1,a,b,down,\"oops\n2,a,b,up,\n", "x.csv:1: a quote opens here"),
             ("1,a,A,down\n", "x.csv:1: `a` has no link to itself"),
             ("1,a,b,down\n2026-03-01T00:00:00Z,a,b,up\n", "x.csv:2: this time is a date"),
             ("23:59:00,a,b,down\n00:01:00,a,b,up\n", "x.csv:2: midnight"),
