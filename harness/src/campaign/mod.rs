@@ -70,6 +70,7 @@ pub fn run(
             return Err(shelf.holds_another("campaign", difference));
         }
     }
+    shelf.judge_killed_runs()?;
     let mut agenda = CampaignAgenda::new(scenarios, &manifest, options, &shelf)?;
     shelf::write_json(&manifest_file, &manifest)?;
     let worked = work_through(&mut agenda, options.jobs);

@@ -9,8 +9,9 @@ use std::path::{Path, PathBuf};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use crate::folder::{self, Results};
-use crate::status::Failure;
+use crate::folder::{self, Results, RunFolder};
+use crate::runner;
+use crate::status::{Failure, Status};
 
 pub const INDEX: &str = "index.html";
 
@@ -39,6 +40,21 @@ impl Shelf {
             folder::create_empty(path)?;
         }
         Ok(Self { path: path.to_owned(), _lock: lock })
+    }
+
+    /// Judges what `kill -9` left half done, so that a fault that was recorded is not run away on resuming.
+    pub fn judge_killed_runs(&self) -> Result<(), Failure> {
+        for name in subfolders(&self.path)? {
+            let run = self.path.join(name);
+            if RunFolder::is_at(&run) && !run.join(folder::REPORT).exists() {
+                match RunFolder::open(&run).and_then(|folder| runner::conclude(folder, None)) {
+                    Err(failure) if failure.status == Status::CannotRun => return Err(failure),
+                    // One that is too damaged to judge is run again.
+                    Err(_) | Ok(_) => {}
+                }
+            }
+        }
+        Ok(())
     }
 
     /// The results of the runs that got as far as their report, by the name of their folder.

@@ -53,6 +53,9 @@ pub enum Event {
     Stop {
         #[serde(flatten)]
         ending: Ending,
+        /// How many the history should hold.
+        #[serde(default)]
+        operations: u64,
     },
 }
 

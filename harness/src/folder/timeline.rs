@@ -24,6 +24,8 @@ pub struct Timeline {
     pub notes: Vec<String>,
     /// None if the run was killed, or is still going.
     pub ending: Option<Ending>,
+    /// How many were invoked, if the run got to log that.
+    pub operations: u64,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -85,7 +87,7 @@ impl Timeline {
             Event::Flap { .. } => {}
             Event::Stall { since } => self.stalls.push(since..time),
             Event::Note { text } => self.notes.push(text),
-            Event::Stop { ending } => self.ending = Some(ending),
+            Event::Stop { ending, operations } => (self.ending, self.operations) = (Some(ending), operations),
         }
         Ok(())
     }

@@ -37,7 +37,9 @@ fn the_seed_fixes_the_schedule_and_planning_again_changes_nothing() {
             assert_eq!(Plan::new(&parse(&text), seed).unwrap().file().to_toml(), text, "seed {seed}");
             schedules.insert(format!("{:?}", phases(&plan)));
         }
-        assert!(schedules.len() > SEEDS.count() * 3 / 4);
+        // Few faults leave a lone node serving, so it has few schedules.
+        let least = if scenario.names().count() == 1 { 1 } else { SEEDS.count() * 3 / 4 };
+        assert!(schedules.len() > least, "{} schedules of {:?}", schedules.len(), scenario.names());
     }
 }
 

@@ -139,6 +139,7 @@ impl Worker {
 
     fn complete(&mut self, outcome: Outcome) {
         let Some(call) = self.open.take() else { return };
+        self.stage.observed().operations += 1;
         self.generator.observe(call.request, &outcome);
         let outcome = match outcome {
             // A read that may yet happen changes nothing, and nobody will see its result.

@@ -46,7 +46,7 @@ fn record(sandbox: &Sandbox, folder: &RunFolder) -> Result<Ending, Failure> {
     let history = HistoryWriter::create(folder.file(folder::HISTORY), names.clone())?;
     let mut log = FaultLog::create(folder.file(folder::FAULT_LOG), names)?;
     let mut reporter = Reporter::default();
-    let mut end = 0;
+    let (mut end, mut operations) = (0, 0);
     let ending = ending_of(Cluster::start(sandbox, folder).and_then(|mut cluster| {
         if !cluster.await_ready(|| reporter.keep_waiting(Progress::default))? {
             return Ok(Ending::Interrupted);
@@ -54,10 +54,10 @@ fn record(sandbox: &Sandbox, folder: &RunFolder) -> Result<Ending, Failure> {
         let stage = Arc::new(Stage::new(names.count(), cluster.notes.clone()));
         let conductor = Conductor { plan, cluster, stage: Arc::clone(&stage), log: &mut log, reporter, due: 0 };
         let ending = conductor.conduct(history);
-        end = stage.now();
+        (end, operations) = (stage.now(), stage.observed().operations);
         ending
     }));
-    let logged = log.append(end, Event::Stop { ending: ending.clone() });
+    let logged = log.append(end, Event::Stop { ending: ending.clone(), operations });
     // An earlier failure is the cause, and says more than this one.
     if matches!(ending, Ending::Failed { .. }) { Ok(ending) } else { logged.map(|()| ending) }
 }

@@ -28,6 +28,10 @@ impl Notes {
         self.about(format!("the driver of node {node}"))
     }
 
+    pub fn about_system(&self) -> Self {
+        self.about("the system".to_owned())
+    }
+
     fn about(&self, subject: String) -> Self {
         Self { subject, book: Arc::clone(&self.book) }
     }

@@ -28,6 +28,8 @@ pub struct Cue {
 
 #[derive(Default)]
 pub struct Observed {
+    /// Those that have completed in any way, which by the end is all.
+    pub operations: u64,
     pub ok: u64,
     /// By node, when the latest-invoked of its successful operations was invoked.
     pub last_success: Vec<Option<u64>>,

@@ -17,6 +17,8 @@ const STRAGGLERS: Duration = Duration::from_secs(2);
 /// Longer than a client's usual timeout, since a driver may still be starting.
 const READ_TIMEOUT: Duration = Duration::from_secs(2);
 const REST: Duration = Duration::from_millis(25);
+const NOT_EMPTY: &str = "must start empty, so keep its state in `{data}`, where no earlier run left any; \
+                         before the first write, key 0 held";
 
 /// What a client that has not been served was last told.
 pub type Cold = Option<String>;
@@ -39,7 +41,14 @@ pub async fn warm(client: &mut Client, number: usize, request: Request, stage: &
         loop {
             match time::timeout(READ_TIMEOUT, client.call(request)).await {
                 Ok(Outcome::Fail(error) | Outcome::Info(error)) => stage.observed().cold[number] = Some(error.into()),
-                Ok(_) => break stage.observed().cold[number] = None,
+                Ok(outcome) => {
+                    if let (Action::Read, Outcome::Ok(value)) = (request.action, outcome)
+                        && !value.is_null()
+                    {
+                        stage.notes.about_system().add(NOT_EMPTY, &value.to_string());
+                    }
+                    break stage.observed().cold[number] = None;
+                }
                 Err(_) => {}
             }
             time::sleep(REST).await;

@@ -95,7 +95,7 @@ pub fn write_sweeps(systems: &[(String, &SweepResults)], path: &Path) -> Result<
         patterns,
     };
     for (title, sweep) in systems {
-        page.missing.extend(sweep.missing.iter().map(|sentence| named(title, sentence)));
+        page.missing.extend(sweep.errors.iter().chain(&sweep.missing).map(|sentence| named(title, sentence)));
         let failure = |pattern| Some((named(title, &failure(pattern)?), link(pattern)));
         page.failures.extend(sweep.patterns.iter().filter_map(failure));
     }

@@ -138,8 +138,10 @@ impl Gathering {
                 }
             }
             Kind::Sweep(manifest) => {
-                let known = self.sweeps.iter_mut().position(|sweep| sweep.tally.admit(manifest));
-                if known.is_none() {
+                let known = self.sweeps.iter().position(|sweep| sweep.tally.has_shard(manifest));
+                if let Some(position) = known {
+                    self.sweeps[position].tally.admit(manifest)?;
+                } else {
                     let tally = Tally::new(manifest)?;
                     self.sweeps.push(GatheredSweep { first_folder: source.name(), tally, damaged: Vec::new() });
                 }

@@ -1,10 +1,11 @@
 //! Finds the stored runs, campaigns and sweeps in the folders that `oneway report` is given.
 
 use std::collections::HashSet;
+use std::fs;
 use std::path::{Path, PathBuf};
 
 use crate::campaign::{self, shelf};
-use crate::folder::{self, RunFolder};
+use crate::folder::{self, Results, RunFolder};
 use crate::status::Failure;
 use crate::sweep;
 
@@ -29,7 +30,7 @@ impl Source {
             Kind::Campaign(manifest)
         } else if let Some(manifest) = shelf::read_manifest(&path.join(sweep::Manifest::FILE))? {
             Kind::Sweep(manifest)
-        } else if path.join(folder::SCENARIO).is_file() {
+        } else if RunFolder::is_at(path) || is_stillborn_run(path) {
             RunFolder::open(path)?;
             Kind::Run
         } else {
@@ -71,4 +72,13 @@ impl Source {
     fn real_path(&self) -> PathBuf {
         self.path.canonicalize().unwrap_or_else(|_| self.path.clone())
     }
+}
+
+/// Whether `path` holds a run that ended before it began its fault log. Any other folder with a scenario, such as
+/// a project or a shrink's, is no run, and its `results.json` and `report.html` are not ours to replace.
+fn is_stillborn_run(path: &Path) -> bool {
+    let is_ours =
+        |entry: fs::DirEntry| [folder::SCENARIO, folder::HISTORY].iter().any(|name| entry.file_name() == *name);
+    let holds_nothing_else = fs::read_dir(path).is_ok_and(|entries| entries.flatten().all(is_ours));
+    (holds_nothing_else || Results::read(path).is_ok()) && RunFolder::open(path).is_ok()
 }

@@ -2,7 +2,9 @@
 
 use oneway_quorum::Pattern;
 
+use super::roles;
 use crate::folder::{PhaseResult, Results};
+use crate::names::Names;
 use crate::plan::{self, Plan};
 use crate::scenario::{PatternTable, PhaseTable, Scenario};
 use crate::status::Failure;
@@ -23,9 +25,10 @@ pub fn plan<'a>(system: &Scenario, patterns: impl Iterator<Item = (usize, &'a Pa
     let healing = phase(None, length * RECOVERY_PHASES, Default::default());
     let mut file = system.file().clone();
     (file.expect, file.phases) = (None, vec![healing.clone()]);
+    let names = roles::names_in_patterns(system);
     for (number, pattern) in patterns {
         let name = format!("{NAME_PREFIX}{number}");
-        file.patterns.push(PatternTable::new(name.clone(), &pattern.clone().into(), system.names()));
+        file.patterns.push(PatternTable::new(name.clone(), &pattern.clone().into(), &names));
         // Half the length is more than the patience, so a node outside the live set has had its chance too.
         file.phases.extend([phase(Some(name), length, length / 2), healing.clone()]);
     }
@@ -37,6 +40,7 @@ pub struct Finding {
     pub number: usize,
     /// With the verdict on the healing after it too.
     pub phase: PhaseResult,
+    pub played_by: Vec<String>,
     pub recovered: bool,
     pub reasons: Vec<String>,
     pub error: Option<String>,
@@ -44,7 +48,7 @@ pub struct Finding {
 
 /// The findings of a run. Once its cluster has failed to recover, only broken safety still counts,
 /// and after broken safety nothing does.
-pub fn findings(results: &Results) -> Vec<Finding> {
+pub fn findings(results: &Results, names: &Names) -> Vec<Finding> {
     let phases = &results.phases;
     let violation = (results.safety.verdict == Verdict::Invalid).then(|| {
         phases.iter().position(|phase| phase.verdict == Verdict::Invalid).unwrap_or(phases.len().saturating_sub(1))
@@ -53,10 +57,14 @@ pub fn findings(results: &Results) -> Vec<Finding> {
     for (index, phase) in phases.iter().enumerate().skip(1).step_by(2) {
         let number = phase.pattern.as_ref().and_then(|name| name.strip_prefix(NAME_PREFIX)?.parse().ok());
         let Some(number) = number else { break };
-        let healing = phases.get(index + 1);
+        let played_by = roles::cast(phase, names);
+        let as_planned = |phase| roles::as_planned(phase, &played_by, names);
+        let (phase, healing) = (as_planned(phase), phases.get(index + 1).map(as_planned));
+        let (phase, healing) = (&phase, healing.as_ref());
         let recovered = healing.is_some_and(|healing| silent(healing).is_empty());
         let ended_here = results.partial && index + 2 >= phases.len();
-        let mut finding = Finding { number, phase: phase.clone(), recovered, reasons: Vec::new(), error: None };
+        let mut finding =
+            Finding { number, phase: phase.clone(), played_by, recovered, reasons: Vec::new(), error: None };
         if violation.is_some_and(|at| at <= index + 1) {
             (finding.phase.verdict, finding.reasons) =
                 (Verdict::Invalid, results.reasons.iter().take(1).cloned().collect());

@@ -7,6 +7,7 @@ mod agenda;
 mod batch;
 mod manifest;
 mod results;
+mod roles;
 mod table;
 mod tally;
 #[cfg(test)]
@@ -52,6 +53,7 @@ pub fn run(scenario: &Scenario, options: &Options, out: Option<&Path>) -> Result
             }
         }
     }
+    shelf.judge_killed_runs()?;
     for (name, results) in shelf.stored_runs()? {
         tally.add(&name, &results);
     }

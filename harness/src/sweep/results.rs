@@ -23,6 +23,8 @@ pub struct SweepResults {
     pub crashes: usize,
     /// Whether the patterns are a sample of all that there are.
     pub sampled: bool,
+    /// Whether the first node of each pattern stands for whichever node led.
+    pub first_node_leads: bool,
     /// Against what any protocol could do.
     pub score: Score,
     /// Against what TCP allows, for a system that talks TCP.
@@ -30,6 +32,8 @@ pub struct SweepResults {
     pub tcp_score: Option<Score>,
     /// A sentence for each shard that is missing or unfinished.
     pub missing: Vec<String>,
+    /// A sentence for each run that broke off, as when a node died unasked.
+    pub errors: Vec<String>,
     /// Fewest crashes first, then fewest cuts.
     pub patterns: Vec<PatternResult>,
 }
@@ -49,6 +53,9 @@ pub struct PatternResult {
     /// Its phase in `run`. The verdict also covers the healing after it.
     #[serde(flatten)]
     pub phase: PhaseResult,
+    /// If the first node stands for the leader: for each node, the one that took its part in `run`.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub played_by: Vec<String>,
     /// The live set for any protocol. For a system that talks TCP, `predicted` may be smaller.
     pub possible: Vec<String>,
     /// Whether every node served again once the faults were healed.
@@ -78,7 +85,7 @@ impl SweepResults {
     pub fn status(&self) -> Status {
         match self.verdict {
             Verdict::Invalid if self.expect != Verdict::Invalid => Status::Failed,
-            _ if self.patterns.iter().any(|pattern| pattern.error.is_some()) => Status::CannotRun,
+            _ if !self.errors.is_empty() => Status::CannotRun,
             Verdict::Unknown => Status::Unknown,
             Verdict::Valid if !self.missing.is_empty() => Status::Unknown,
             verdict if verdict != self.expect => Status::Failed,

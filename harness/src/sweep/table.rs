@@ -35,7 +35,12 @@ pub fn print(sweep: &SweepResults, folder: &Path) {
         let report = folder.join(&pattern.run).join(folder::REPORT);
         console::out(format!("  Pattern {}: {} ({})", pattern.number, pattern.reasons.join(" "), report.display()));
     }
-    sweep.missing.iter().for_each(|sentence| console::out(format!("  {sentence}")));
+    sweep
+        .errors
+        .iter()
+        .take(MOST_SENTENCES)
+        .chain(&sweep.missing)
+        .for_each(|sentence| console::out(format!("  {sentence}")));
 }
 
 fn print_scores(sweep: &SweepResults) {
@@ -51,6 +56,9 @@ fn print_scores(sweep: &SweepResults) {
     };
     score(sweep.score, if sweep.tcp_score.is_some() { " for any protocol" } else { "" });
     sweep.tcp_score.into_iter().for_each(|tcp| score(tcp, " over TCP"));
+    if sweep.first_node_leads {
+        console::out(format!("  {} stands for the node that led as each pattern began.", sweep.nodes[0]));
+    }
     let lucky = sweep.patterns.iter().filter(|it| it.phase.verdict == Verdict::Valid && !it.earlier.is_empty()).count();
     if lucky > 0 {
         console::out(format!("  In {lucky} of those it did so only when the pattern was run again."));

@@ -4,7 +4,7 @@
 use std::collections::BTreeMap;
 
 use super::batch::{self, Finding};
-use super::{Manifest, PatternResult, Score, SweepResults};
+use super::{Manifest, PatternResult, Score, SweepResults, roles};
 use crate::campaign::Shard;
 use crate::folder::{self, Results};
 use crate::plan::Plan;
@@ -21,35 +21,48 @@ pub struct Tally {
     shortfalls: BTreeMap<usize, Vec<(String, Verdict)>>,
     /// Whether any run broke safety, even one that ended before its first pattern.
     any_unsafe: bool,
+    /// Running a pattern again excuses a shortfall, but not a node that died.
+    errors: Vec<String>,
 }
 
 impl Tally {
     pub fn new(manifest: &Manifest) -> Result<Self, Failure> {
-        let (decided, shortfalls) = Default::default();
+        let (decided, shortfalls, errors) = Default::default();
         let (plan, shards) = (manifest.plan()?, vec![manifest.shard]);
-        Ok(Self { manifest: manifest.clone(), plan, shards, decided, shortfalls, any_unsafe: false })
+        Ok(Self { manifest: manifest.clone(), plan, shards, decided, shortfalls, any_unsafe: false, errors })
     }
 
-    /// Takes in the shard that `other` describes, if it is one of this sweep's. Its runs are still to be added.
-    pub fn admit(&mut self, other: &Manifest) -> bool {
-        let belongs = other.shard != Shard::WHOLE && self.manifest.difference(other).is_none();
-        if belongs && !self.shards.contains(&other.shard) {
-            self.shards.push(other.shard);
+    /// Whether `other` describes a shard of this sweep.
+    pub fn has_shard(&self, other: &Manifest) -> bool {
+        other.shard != Shard::WHOLE && self.manifest.difference(other).is_none()
+    }
+
+    /// Takes in a shard of this sweep. Its runs are still to be added.
+    pub fn admit(&mut self, other: &Manifest) -> Result<(), Failure> {
+        if self.shards.contains(&other.shard) {
+            // The first copy would decide each pattern, and hide what the second one found.
+            let shard = other.shard.of(&self.title());
+            return Err(Failure::bad_input(format!("two of the folders hold {shard}; leave one of them out")));
         }
-        belongs
+        self.shards.push(other.shard);
+        Ok(())
     }
 
     /// Counts the run in the folder `run`. Returns whether it said anything about any pattern.
     pub fn add(&mut self, run: &str, results: &Results) -> bool {
         self.any_unsafe |= results.safety.verdict == Verdict::Invalid;
-        let findings = batch::findings(results);
+        // A cluster that never started says nothing of the system, and is tried again.
+        if let Some(error) = results.error.as_ref().filter(|_| !results.phases.is_empty()) {
+            self.errors.push(format!("In {run}, {}", error.lines().next().unwrap_or_default()));
+        }
+        let findings = batch::findings(results, self.plan.scenario.names());
         let fruitful = !findings.is_empty();
         findings.into_iter().for_each(|finding| self.weigh(run, finding));
         fruitful
     }
 
     /// A shortfall stands only when it has been seen twice. Broken safety stands at once, and for good.
-    fn weigh(&mut self, run: &str, Finding { number, phase, recovered, reasons, error }: Finding) {
+    fn weigh(&mut self, run: &str, Finding { number, phase, played_by, recovered, reasons, error }: Finding) {
         let verdict = phase.verdict;
         if self.is_decided(number) && verdict != Verdict::Invalid {
             return;
@@ -63,7 +76,10 @@ impl Tally {
         let names = self.plan.scenario.names();
         let live_set = phase.faults.resolve(names).map(|faults| self.plan.quorums.live_set(&faults.pattern()));
         let (possible, run) = (names.list(live_set.unwrap_or_default()), run.to_owned());
-        self.decided.insert(number, PatternResult { number, phase, possible, recovered, reasons, error, run, earlier });
+        self.decided.insert(
+            number,
+            PatternResult { number, phase, played_by, possible, recovered, reasons, error, run, earlier },
+        );
     }
 
     pub fn is_decided(&self, number: usize) -> bool {
@@ -88,7 +104,7 @@ impl Tally {
             Verdict::Invalid
         } else if self.plan.availability.required && any(Verdict::Unavailable) {
             Verdict::Unavailable
-        } else if any(Verdict::Unknown) || (patterns.is_empty() && !missing.is_empty()) {
+        } else if any(Verdict::Unknown) || !self.errors.is_empty() || (patterns.is_empty() && !missing.is_empty()) {
             Verdict::Unknown
         } else {
             Verdict::Valid
@@ -105,7 +121,9 @@ impl Tally {
             sampled: manifest.sampled,
             score: Score::of(&patterns, |pattern| &pattern.possible),
             tcp_score: file.system.talks_tcp().then(|| Score::of(&patterns, |pattern| &pattern.phase.predicted)),
+            first_node_leads: roles::are_used(&self.plan.scenario),
             missing,
+            errors: self.errors.clone(),
             patterns,
         }
     }

@@ -80,3 +80,14 @@ fn a_pattern_is_blamed_for_an_error_but_not_for_an_interruption() {
     tally.add("3", &failed);
     assert_eq!((verdicts(&tally)[1], tally.results().status()), ((2, Unknown), Status::CannotRun));
 }
+
+#[test]
+fn a_node_that_died_is_reported_though_its_pattern_then_passed() {
+    let mut tally = tally();
+    let error = Some("node b died unasked\nits log".to_owned());
+    tally.add("1", &Results { partial: true, error, ..run(1, &[Valid, Unknown]) });
+    tally.add("2", &run(1, &[Valid; 7]));
+    let results = tally.results();
+    assert_eq!((results.verdict, results.status()), (Unknown, Status::CannotRun));
+    assert_eq!(results.errors, ["In 1, node b died unasked"]);
+}

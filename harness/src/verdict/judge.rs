@@ -6,7 +6,7 @@ use std::path::Path;
 use oneway_checker::{Explanation, History, KeyReport, Operation, Options, Outcome, Report};
 
 use super::availability::{Answer, Attempt};
-use super::{Verdict, phases};
+use super::{Verdict, evidence, phases};
 use crate::folder::{self, Ending, OperationCounts, Results, RunFolder, Safety, Timeline};
 use crate::plan::Plan;
 use crate::record::MISMATCH;
@@ -29,7 +29,7 @@ pub fn judge(folder: RunFolder, error: Option<String>) -> Result<Judged, Failure
     let (timeline, history) = read(&folder, error)?;
     let plan = &folder.plan;
     let checked = check(plan, &history)?;
-    let safety = checked.as_ref().map_or(Verdict::Unknown, |report| report.verdict.into());
+    let found = checked.as_ref().map_or(Verdict::Unknown, |report| report.verdict.into());
     let keys = checked.as_ref().map_or(&[][..], |report| &report.keys);
     let operations = count(&history);
     let mut findings = phases::judge(plan, &timeline, attempts(plan, &history));
@@ -49,20 +49,18 @@ pub fn judge(folder: RunFolder, error: Option<String>) -> Result<Judged, Failure
         _ => None,
     };
     let required = plan.availability.required;
-    let verdict = match safety {
+    let evidence = evidence::weigh(&history, &timeline);
+    let safety = if found == Verdict::Valid && !evidence.doubts.is_empty() { Verdict::Unknown } else { found };
+    let verdict = match found {
         Verdict::Valid if required && !findings.gaps.is_empty() => Verdict::Unavailable,
-        Verdict::Valid if operations.ok == 0 || error.is_some() || (required && !findings.doubts.is_empty()) => {
-            Verdict::Unknown
-        }
-        safety => safety,
+        Verdict::Valid if error.is_some() || (required && !findings.doubts.is_empty()) => Verdict::Unknown,
+        _ => safety,
     };
     reasons.extend(
         error.as_ref().map(|error| format!("The run could not go on: {}", error.lines().next().unwrap_or_default())),
     );
-    if operations.ok == 0 {
-        reasons.push("No operation succeeded, so the run shows nothing about safety.".to_owned());
-    }
-    let mut notes = timeline.notes.clone();
+    reasons.extend(evidence.doubts);
+    let mut notes = [evidence.notes, timeline.notes.clone()].concat();
     (if required { &mut reasons } else { &mut notes }).extend(findings.gaps.into_iter().chain(findings.doubts));
     let partial = timeline.ending != Some(Ending::Finished);
     if partial {
@@ -107,6 +105,9 @@ fn read(folder: &RunFolder, error: Option<String>) -> Result<(Timeline, History)
         || !(timeline.phases.is_empty() || timeline.names == *scenario.names())
     {
         return Err(Failure::reading(&log, format!("its nodes or phases are not those of {}", folder::SCENARIO)));
+    }
+    if evidence::is_cut_off(&history, &timeline) {
+        timeline.ending = None;
     }
     if timeline.ending.is_none() {
         // The two files were cut off at different times, and service shows only as far as the history goes.

@@ -1,11 +1,14 @@
 //! Signals, stalls, and folders that cannot be written: a clear message, and nothing lost.
 
 use std::process::Child;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::thread;
 use std::time::Duration;
 
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
 
+use crate::campaign::survived;
 use crate::oneway::{BINARY, Desk, Output, eventually};
 use crate::requirements;
 
@@ -48,7 +51,7 @@ fn after_kill_9_nothing_is_left_and_the_folder_is_judged() {
         let desk = Desk::new();
         let mut child = desk.write("s.toml", scenario).spawn("run s.toml --out run");
         desk.wait_for("run/scenario.toml", "100s");
-        std::thread::sleep(Duration::from_millis(fastrand::Rng::with_seed(seed).u64(..=seed * seed * 4)));
+        thread::sleep(Duration::from_millis(fastrand::Rng::with_seed(seed).u64(..=seed * seed * 4)));
         child.kill().unwrap();
         child.wait().unwrap();
         eventually("every process is gone", || desk.processes().is_empty());
@@ -87,12 +90,33 @@ fn a_stall_gives_unknown_and_says_why() {
     desk.wait_for("run/nemesis.jsonl", "slow");
     let processes = desk.processes();
     processes.iter().for_each(|&(pid, _)| signal(pid, Signal::SIGSTOP));
-    std::thread::sleep(Duration::from_millis(2200));
+    thread::sleep(Duration::from_millis(2200));
     for (pid, _) in processes {
         // Once the first ones go on, the run can end before the last ones are told to.
         let _ = kill(Pid::from_raw(pid), Signal::SIGCONT);
     }
     Output::of(child).exits(3).prints("the machine stalled");
+}
+
+#[test]
+fn busy_cores_never_give_a_false_verdict() {
+    let desk = Desk::new();
+    let scenario = r#"
+        nodes = ["a", "b", "c"]
+        quorums = { read = 2, write = 2 }
+        pattern = [{ name = "ring", shape = "ring" }, { name = "down", crash = ["a"] }]
+        phase = [{ pattern = "ring", duration = "1s" }, { pattern = "down", duration = "1s" }, { duration = "1s" }]
+    "#;
+    let done = AtomicBool::new(false);
+    let output = thread::scope(|scope| {
+        for _ in 0..thread::available_parallelism().unwrap().get() {
+            scope.spawn(|| while !done.load(Ordering::Relaxed) {});
+        }
+        let output = desk.write("s.toml", scenario).run("run s.toml --workload register,cas-register --jobs 2 --json");
+        done.store(true, Ordering::Relaxed);
+        output
+    });
+    assert_eq!(survived(&output)["runs"].as_array().unwrap().len(), 2);
 }
 
 #[test]
@@ -156,5 +180,5 @@ fn forbidden_namespaces_get_a_remedy() {
     let script = "echo 0 > /proc/sys/user/max_user_namespaces && exec \"$1\" --bounding-set -all --inh-caps -all \"$0\" run ring";
     let desk = Desk::new();
     let child = desk.program(unshare).args(["-r", "sh", "-c", script, BINARY]).arg(setpriv).spawn().unwrap();
-    Output::of(child).exits(4).says("user namespace").says("max_user_namespaces");
+    Output::of(child).exits(4).says("User namespaces are forbidden").says("max_user_namespaces");
 }

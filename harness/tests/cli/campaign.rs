@@ -27,7 +27,7 @@ fn folders(campaign: &Value) -> Vec<&str> {
 
 /// Every run was safe, and available unless the machine stalled so that nobody can tell.
 #[track_caller]
-fn survived(output: &Output) -> Value {
+pub fn survived(output: &Output) -> Value {
     let campaign = output.json();
     for run in campaign["runs"].as_array().unwrap() {
         let reasons = run["reasons"].as_array().unwrap();
@@ -136,6 +136,22 @@ fn a_stopped_campaign_keeps_its_runs_and_is_resumed() {
         assert!(resumed["runs"].as_array().unwrap().iter().all(|run| run["partial"] == false));
         assert_eq!(desk.read(&kept), history);
     }
+}
+
+#[test]
+fn resuming_keeps_a_violation_that_a_killed_run_had_recorded() {
+    let desk = desk();
+    desk.write("split.toml", "nodes = ['a', 'b']\nquorums = { read = 1, write = 1, unsafe = true }\n");
+    desk.write("split.toml", desk.read("split.toml") + "pattern = [{ name = 'p', cut = ['a<->b'] }]\n");
+    desk.write("split.toml", desk.read("split.toml") + "phase = [{ pattern = 'p', duration = '1s' }]\n");
+    desk.run("run split.toml --seed 1 --shard 1/1 --out out").exits(1);
+    // This is what `kill -9` leaves, if it comes before the verdict.
+    ["results.json", "report.html"]
+        .iter()
+        .for_each(|file| fs::remove_file(desk.path("out/split-1").join(file)).unwrap());
+    let history = desk.read("out/split-1/history.jsonl");
+    desk.run("run split.toml --seed 1 --runs 2 --out out").exits(1).says("runs done already: 1");
+    assert_eq!(desk.read("out/split-1/history.jsonl"), history);
 }
 
 #[test]

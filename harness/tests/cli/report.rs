@@ -75,6 +75,7 @@ fn a_run_that_broke_off_still_has_a_page() {
     desk.write("run/history.jsonl", "");
     assert_holds(&desk.redrawn("run", 4), &["0 operations", "No operation succeeded"]);
     desk.write("run/nemesis.jsonl", faults.lines().next().unwrap());
+    std::fs::remove_file(desk.path("run/results.json")).unwrap();
     assert_holds(&desk.redrawn("run", 3), &["after 0 of 3 phases"]);
 }
 

@@ -65,6 +65,7 @@ fn shards_of_a_labelled_sweep_with_crashes_merge() {
     assert_eq!(numbers(&sweep(2).exits(0).json()), [2, 4, 6]);
     desk.run("report 2 --out half").exits(3).prints("Shard 1/2 of the sweep of two is missing");
     sweep(1).exits(0);
+    desk.run("report 1 2 half --out twice").exits(2).says("two of the folders hold shard 2/2");
     let merged = desk.run("report 1 2 --out all --json").exits(0).json();
     assert_eq!(numbers(&merged), [1, 2, 3, 4, 5, 6]);
     assert_eq!(patterns(&merged)[5]["crashed"], json!(["b"]));

@@ -132,3 +132,28 @@ fn flooding_the_log() {
 fn no_longer_reading() {
     is_noted("deaf", &["stopped reading its input"], 1);
 }
+
+/// Runs until `enough` has been recorded, and then presses Ctrl-C.
+fn interrupted(desk: &Desk, how: &str, enough: impl Fn(&str) -> bool) -> Output {
+    let child =
+        desk.write("bad.toml", scenario("node", how, "warm_up = '2s'")).spawn(&format!("run bad.toml --out {how}"));
+    let history = || fs::read_to_string(desk.path(&format!("{how}/history.jsonl"))).unwrap_or_default();
+    eventually("enough is recorded", || enough(&history()));
+    kill(Pid::from_raw(child.id() as i32), Signal::SIGINT).unwrap();
+    Output::of(child)
+}
+
+#[test]
+fn refusing_every_read_or_every_write_proves_nothing() {
+    let Some(desk) = python_desk() else { return };
+    for refused in ["read", "write"] {
+        let output = interrupted(&desk, refused, |history| history.matches("error 10").count() > 30);
+        output.exits(3).prints(&format!("tries at `{refused}` succeeded (the first got \"error 10\")"));
+    }
+}
+
+#[test]
+fn not_starting_empty() {
+    let Some(desk) = python_desk() else { return };
+    interrupted(&desk, "leftovers", |history| !history.is_empty()).prints("before the first write, key 0 held: \"7\"");
+}

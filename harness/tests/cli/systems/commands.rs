@@ -3,6 +3,8 @@
 use std::fs;
 use std::os::unix::fs::PermissionsExt;
 
+use serde_json::json;
+
 use crate::oneway::{BINARY, Desk, Output};
 
 /// A driver that says that every key is empty, which is true while clients only read.
@@ -101,7 +103,7 @@ fn a_command_finds_the_leader() {
     );
     let results = desk.run("run here/s.toml --json").exits(0).json();
     assert_eq!(results["phases"][1]["leader"], "n2");
-    assert_eq!(results["phases"][1]["cut"], serde_json::json!(["n2->n1"]));
+    assert_eq!(results["phases"][1]["cut"], json!(["n2->n1"]));
 }
 
 #[test]
@@ -114,4 +116,15 @@ fn over_tcp_a_link_counts_only_if_it_works_both_ways() {
             live_set
         );
     }
+}
+
+#[test]
+fn a_sweep_ties_its_patterns_to_the_leader_and_scores_tcp_apart() {
+    let desk = desk_with("command = ['sh', 'server.sh']\nleader = ['echo', 'n3']", "");
+    desk.write("here/s.toml", desk.read("here/s.toml").replace("'n2']", "'n2', 'n3']"));
+    let sweep = desk.run("sweep here/s.toml --labelled --shard 2/64 --out o --json").exits(0).json();
+    let pattern = &sweep["patterns"][0];
+    assert_eq!((&pattern["cut"], &pattern["played_by"]), (&json!(["n1->n2"]), &json!(["n3", "n1", "n2"])));
+    assert_eq!(desk.json("o/run-000001/results.json")["phases"][1]["cut"], json!(["n3->n1"]));
+    assert_eq!((&sweep["first_node_leads"], &sweep["tcp_score"]), (&json!(true), &json!({"served": 1, "of": 1})));
 }

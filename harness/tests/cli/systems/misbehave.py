@@ -7,7 +7,7 @@ import sys
 import time
 
 role, how = sys.argv[1:]
-store = {}
+store = {0: 7} if how == "leftovers" else {}
 
 
 def send(message, body):
@@ -16,6 +16,8 @@ def send(message, body):
 
 
 def answer(request):
+    if request["type"] == how:
+        return {"type": "error", "code": 10}
     if request["type"] == "write":
         store[request["key"]] = request["value"]
     return {"type": request["type"] + "_ok", "value": store.get(request.get("key"))}

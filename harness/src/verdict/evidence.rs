@@ -1,0 +1,63 @@
+//! Whether a history holds enough to show that a system is safe. Nothing at all is linearizable too.
+
+use std::collections::BTreeMap;
+
+use oneway_checker::{History, Outcome};
+
+use crate::folder::{Ending, Timeline};
+use crate::record::MISMATCH;
+
+/// An operation counts as not working once it has been tried this often without an answer.
+const FAIR_TRIES: u64 = 10;
+
+/// Sentences on what the history lacks.
+#[derive(Default)]
+pub struct Evidence {
+    /// With any of these, a run is not `valid`.
+    pub doubts: Vec<String>,
+    pub notes: Vec<String>,
+}
+
+#[derive(Default)]
+struct Tries<'a> {
+    count: u64,
+    answered: bool,
+    first_error: Option<&'a str>,
+}
+
+/// Whether the history has lost operations since the run, as in a copy that broke off.
+pub fn is_cut_off(history: &History, timeline: &Timeline) -> bool {
+    // A run that failed may have had no room for them.
+    !matches!(timeline.ending, Some(Ending::Failed { .. })) && (history.operations().len() as u64) < timeline.operations
+}
+
+pub fn weigh(history: &History, timeline: &Timeline) -> Evidence {
+    let mut evidence = Evidence::default();
+    if is_cut_off(history, timeline) {
+        let (found, recorded) = (history.operations().len(), timeline.operations);
+        evidence
+            .doubts
+            .push(format!("The history holds only {found} of the {recorded} operations that the run recorded."));
+    }
+    if history.operations().all(|operation| operation.outcome() != Outcome::Ok) {
+        evidence.doubts.push("No operation succeeded, so the run shows nothing about safety.".to_owned());
+        return evidence;
+    }
+    let mut functions: BTreeMap<&str, Tries<'_>> = BTreeMap::new();
+    for operation in history.operations() {
+        let tries = functions.entry(operation.f()).or_default();
+        tries.count += 1;
+        tries.answered |= operation.outcome() == Outcome::Ok || operation.error() == Some(MISMATCH);
+        tries.first_error = tries.first_error.or(operation.error());
+    }
+    for (function, tries) in functions.into_iter().filter(|(_, tries)| !tries.answered && tries.count >= FAIR_TRIES) {
+        let error = tries.first_error.map(|error| format!(" (the first got {error:?})")).unwrap_or_default();
+        let never = format!("None of {} tries at `{function}` succeeded{error}", tries.count);
+        match function {
+            // Reads and writes test a register well enough without it.
+            "cas" => evidence.notes.push(format!("{never}.")),
+            _ => evidence.doubts.push(format!("{never}, so the run shows nothing about safety.")),
+        }
+    }
+    evidence
+}
