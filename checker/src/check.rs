@@ -5,6 +5,7 @@ use serde_json::Value as Json;
 
 use crate::budget::{Limits, Stop};
 use crate::call::{Decision, place_of};
+use crate::cut_off;
 use crate::error::Error;
 use crate::explain::explain;
 use crate::history::History;
@@ -24,6 +25,10 @@ const PARALLEL_OPERATIONS: usize = 5_000;
 /// # Errors
 /// If the history has no operations, or one that the model lacks, or if the initial value does not fit the model.
 pub fn check(history: &History, model: ModelName, options: &Options) -> Result<Report, Error> {
+    cut_off::allowing_for(history, options, |history, options| named(history, model, options))
+}
+
+fn named(history: &History, model: ModelName, options: &Options) -> Result<Report, Error> {
     let checked = has_operations(history).and_then(|()| model.admit(history)).and_then(|()| match model {
         ModelName::Register | ModelName::CasRegister => built_in(history, options, Register::new),
         ModelName::MultiRegister => built_in(history, options, Cells::registers),
@@ -46,6 +51,10 @@ pub fn check(history: &History, model: ModelName, options: &Options) -> Result<R
 /// # Errors
 /// If the history has no operations, or one that [`Model::parse`] refuses.
 pub fn check_with<M: Model>(history: &History, model: &M, options: &Options) -> Result<Report, Error> {
+    cut_off::allowing_for(history, options, |history, options| custom(history, model, options))
+}
+
+fn custom<M: Model>(history: &History, model: &M, options: &Options) -> Result<Report, Error> {
     let keys = has_operations(history).and_then(|()| keys::split(history, |operation| model.parse(operation)));
     let keys = keys.map_err(|error| error.in_file(history.file()))?;
     let limits = Limits::new(options);
@@ -59,7 +68,8 @@ fn has_operations(history: &History) -> Result<(), Error> {
             Err(Error::at(fault.at.line(), "the history has no operations, only faults: no process is a number"))
         }
         (true, None) => Err(Error::new(
-            "the history has no operations: expected events in JSON or EDN, or Jepsen's history.txt or jepsen.log",
+            "the history has no operations: expected JSON or EDN from the first line on, or Jepsen's history.txt or \
+             jepsen.log",
         )),
     }
 }

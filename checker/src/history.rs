@@ -9,6 +9,9 @@ use serde_json::Value as Json;
 use crate::error::Warning;
 use crate::value::{Value, ValueId, Values, brief};
 
+/// The most warnings kept for one history.
+const MAX_WARNINGS: usize = 20;
+
 /// What clients saw: every operation, failed ones too, in the order of their invocations.
 ///
 /// Get one with [`History::open`], [`History::read`] or [`str::parse`].
@@ -19,6 +22,8 @@ pub struct History {
     pub(crate) records: Vec<Record>,
     pub(crate) faults: Vec<Fault>,
     pub(crate) warnings: Vec<Warning>,
+    /// The operation whose result ends the file with nothing to show that it is whole.
+    pub(crate) doubtful: Option<OpId>,
 }
 
 impl History {
@@ -53,6 +58,14 @@ impl History {
     /// What was odd about the file.
     pub fn warnings(&self) -> &[Warning] {
         &self.warnings
+    }
+
+    pub(crate) fn warn(&mut self, line: u32, message: impl Into<String>) {
+        match self.warnings.len() {
+            ..MAX_WARNINGS => self.warnings.push(Warning { line, message: message.into() }),
+            MAX_WARNINGS => self.warnings.push(Warning { line, message: "further warnings are left out".into() }),
+            _ => {}
+        }
     }
 }
 
@@ -134,6 +147,13 @@ pub(crate) struct Record {
     pub(crate) completed: Moment,
 }
 
+impl Record {
+    /// The same operation before its completion.
+    pub(crate) fn unfinished(&self) -> Self {
+        Self { result: ValueId::NULL, error: ValueId::NULL, outcome: Outcome::Info, completed: Moment::NEVER, ..*self }
+    }
+}
+
 /// An invocation with its completion. It prints in a few words, such as `read 3` or `cas [1,2]`.
 #[derive(Clone, Copy)]
 pub struct Operation<'h> {
@@ -200,7 +220,24 @@ impl<'h> Operation<'h> {
 
     /// What an update was asked to store. Some clients choose it themselves, and only the completion has it.
     pub(crate) fn payload(self) -> Value<'h> {
-        self.result().filter(|_| self.argument().is_null()).unwrap_or(self.argument())
+        let is_receipt = |word: &str| word.eq_ignore_ascii_case("ok") || word.eq_ignore_ascii_case("done");
+        let is_chosen = |result: &Value<'_>| self.argument().is_null() && !result.as_str().is_some_and(is_receipt);
+        self.result().filter(is_chosen).unwrap_or(self.argument())
+    }
+
+    /// Refuses an `ok` whose value says that the operation did not happen.
+    pub(crate) fn refuse_false(self) -> Result<(), String> {
+        match self.result().is_some_and(Value::is_false) && !self.argument().is_false() {
+            true => {
+                Err(format!("this {} is `ok` with the value false; one that did not happen must be `fail`", self.f()))
+            }
+            false => Ok(()),
+        }
+    }
+
+    /// Hands `take` the operation as it stood before its completion.
+    pub(crate) fn unfinished<T>(self, take: impl FnOnce(Operation<'_>) -> T) -> T {
+        take(Operation { record: &self.record.unfinished(), ..self })
     }
 }
 
@@ -210,10 +247,12 @@ impl fmt::Display for Operation<'_> {
         let text = match (self.f(), self.result()) {
             ("read" | "get" | "scan" | "dequeue" | "txn", Some(result)) => format!("{name} {}", brief(result)),
             ("propose", Some(result)) => format!("{name} {} -> {}", brief(argument), brief(result)),
-            (_, Some(result)) if !result.is_null() && result.id() != argument.id() => match argument.is_null() {
-                true => format!("{name} {}", brief(result)),
-                false => format!("{name} {} -> {}", brief(argument), brief(result)),
-            },
+            (_, Some(result)) if !result.is_null() && result.id() != argument.id() => {
+                match self.payload().id() == result.id() {
+                    true => format!("{name} {}", brief(result)),
+                    false => format!("{name} {} -> {}", brief(argument), brief(result)),
+                }
+            }
             _ if argument.is_null() => name,
             _ => format!("{name} {}", brief(argument)),
         };

@@ -29,6 +29,7 @@
 mod budget;
 mod call;
 mod check;
+mod cut_off;
 mod error;
 mod explain;
 mod history;
@@ -49,6 +50,6 @@ pub use history::{Fault, History, Moment, OpId, Operation, Outcome};
 pub use model::Model;
 pub use models::ModelName;
 pub use options::Options;
-pub use read::{ReadOptions, parse_edn};
+pub use read::{ReadOptions, parse_edn, parse_json};
 pub use report::{Explanation, Involved, KeyReport, Progress, Report, Role, StopReason, Verdict};
 pub use value::{Value, ValueId};

@@ -15,7 +15,7 @@ pub enum Verdict {
     Valid,
     /// The model does not allow it.
     Invalid,
-    /// A limit was reached first.
+    /// A limit was reached first, or the only violation is in a last line that may be cut off.
     Unknown,
 }
 
@@ -99,6 +99,13 @@ impl fmt::Display for Progress {
         let limit = match reason {
             StopReason::Time => "time",
             StopReason::Memory => "memory",
+            StopReason::Cut => {
+                return write!(
+                    f,
+                    "cannot explain the value of line {line}, which has no line end and may be cut off; \
+                     if it is whole, add a line end"
+                );
+            }
             StopReason::Unverified => {
                 return f
                     .write_str("the verifier refused the order that was found: the model or the checker has a bug");
@@ -119,6 +126,8 @@ pub enum StopReason {
     Memory,
     /// The search found an order that the verifier refused, as when a model's steps are not repeatable.
     Unverified,
+    /// Only the last value of the file cannot be explained, and a crash may have cut it short.
+    Cut,
 }
 
 /// Why a key is invalid.
@@ -131,7 +140,7 @@ pub struct Explanation {
     pub culprit: Involved,
     /// The few operations that it conflicts with, in the order of their invocations.
     pub conflicts: Vec<Involved>,
-    /// Values that the object could have held when the culprit took effect. A long list is cut short.
+    /// Values that the culprit could have met, none of which allows its result. A long list is cut short.
     pub possible_values: Vec<Json>,
     /// The culprit and its conflicts as lines of text, for a fixed-width font.
     pub timeline: String,

@@ -15,6 +15,14 @@ pub(crate) trait Strategy: Model + Sized {
         search(self, &Unguided, calls, budget)
     }
 
+    /// The `op` of an `ok` operation as it stood before its completion, when it could still have had any result.
+    /// `None` leaves it out. One that only reads can stay as it is, since an optional call need not happen.
+    ///
+    /// A model that overrides this must not decide [`Decision::InvalidBy`] from the results of open calls.
+    fn unfinished(&self, op: &Self::Op, _operation: Operation<'_>) -> Option<Self::Op> {
+        Some(op.clone())
+    }
+
     /// Why the culprit cannot be explained, if it is one of the model's well-known anomalies.
     fn blame(&self, _scene: &Scene<'_, Self::Op>) -> Option<Blame> {
         None
@@ -26,10 +34,18 @@ pub(crate) trait Strategy: Model + Sized {
     }
 }
 
-/// A library user's model, with the default strategy.
+/// A library user's model, of which nothing more is known.
 pub(crate) struct Custom<'m, M>(pub(crate) &'m M);
 
-impl<M: Model> Strategy for Custom<'_, M> {}
+impl<M: Model> Strategy for Custom<'_, M> {
+    fn decide(&self, calls: &[Call<M::Op>], budget: &mut Budget<'_>) -> Decision {
+        search(self, &Unguided, calls, budget).foreseen()
+    }
+
+    fn unfinished(&self, op: &M::Op, operation: Operation<'_>) -> Option<M::Op> {
+        operation.unfinished(|operation| self.parse(operation)).unwrap_or_else(|_| Some(op.clone()))
+    }
+}
 
 impl<M: Model> Model for Custom<'_, M> {
     type State = M::State;

@@ -8,6 +8,8 @@ use hashbrown::HashTable;
 use rustc_hash::FxBuildHasher;
 use serde_json::Value as Json;
 
+use crate::read::{compare_numbers, with_number};
+
 /// Names a value of one history. Two values of a history are equal exactly when their ids are.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct ValueId(u32);
@@ -144,15 +146,17 @@ impl Values {
         let rank = |shape| match shape {
             Shape::Null => 0,
             Shape::Bool(truth) => 1 + u8::from(truth),
-            Shape::Int(_) => 3,
-            Shape::Number(_) => 4,
-            Shape::Text(_) => 5,
-            Shape::List(_) => 6,
-            Shape::Map(_) => 7,
+            Shape::Int(_) | Shape::Number(_) => 3,
+            Shape::Text(_) => 4,
+            Shape::List(_) => 5,
+            Shape::Map(_) => 6,
         };
         match (self.shape(a), self.shape(b)) {
             (Shape::Int(a), Shape::Int(b)) => a.cmp(&b),
-            (Shape::Number(a), Shape::Number(b)) | (Shape::Text(a), Shape::Text(b)) => a.cmp(b),
+            (Shape::Int(a), Shape::Number(b)) => compare_numbers(&a.to_string(), b).then(Ordering::Less),
+            (Shape::Number(a), Shape::Int(b)) => compare_numbers(a, &b.to_string()).then(Ordering::Greater),
+            (Shape::Number(a), Shape::Number(b)) => compare_numbers(a, b),
+            (Shape::Text(a), Shape::Text(b)) => a.cmp(b),
             (Shape::List(a), Shape::List(b)) | (Shape::Map(a), Shape::Map(b)) => {
                 let difference = a.iter().zip(b).find(|(a, b)| a != b);
                 difference.map_or(a.len().cmp(&b.len()), |(&a, &b)| self.compare(a, b))
@@ -183,21 +187,27 @@ impl<'h> Vocabulary<'h> {
         })
     }
 
+    /// The value of the history that the JSON spells, or else one that JSON cannot spell and that prints as it.
     fn known(&self, json: &Json) -> Option<ValueId> {
         let find = |shape: Shape<'_>| self.values.find(shape).ok();
+        let prints_so = |id: &ValueId| self.values.get(*id).to_json() == *json;
         match json {
             Json::Null => Some(ValueId::NULL),
             Json::Bool(truth) => find(Shape::Bool(*truth)),
-            Json::Number(number) => crate::read::with_number(&number.to_string(), find)?,
-            Json::String(text) => find(Shape::Text(text)),
+            Json::Number(number) => with_number(&number.to_string(), find)?,
+            Json::String(text) => find(Shape::Text(text)).or_else(|| find(Shape::Number(text)).filter(prints_so)),
             Json::Array(items) => {
                 find(Shape::List(&items.iter().map(|item| self.known(item)).collect::<Option<Vec<_>>>()?))
             }
             Json::Object(fields) => {
                 let pairs = fields.iter().map(|(name, value)| Some([find(Shape::Text(name))?, self.known(value)?]));
-                let mut pairs = pairs.collect::<Option<Vec<_>>>()?;
-                pairs.sort_by(|a, b| self.values.compare(a[0], b[0]));
-                find(Shape::Map(pairs.as_flattened()))
+                let exact = pairs.collect::<Option<Vec<_>>>().and_then(|mut pairs| {
+                    pairs.sort_by(|a, b| self.values.compare(a[0], b[0]));
+                    find(Shape::Map(pairs.as_flattened()))
+                });
+                let is_alike =
+                    |id: &ValueId| matches!(self.values.shape(*id), Shape::Map(map) if map.len() == 2 * fields.len());
+                exact.or_else(|| (0..self.values.len() as u32).map(ValueId).filter(is_alike).find(prints_so))
             }
         }
     }

@@ -1,11 +1,12 @@
 //! Finds the first completion that cannot be explained.
 //!
-//! Cut a history after some completion, and let the calls still open be optional. If that prefix is invalid, so is
-//! every longer one, so the first invalid prefix can be found by bisection. The decision says where to start.
+//! Cut a history after some completion, and let the calls still open be optional, with any result. If that prefix is
+//! invalid, so is every longer one, so the first invalid prefix can be found by bisection. The decision says where to
+//! start.
 
 use crate::budget::Limits;
 use crate::call::{Call, Decision, OPTIONAL};
-use crate::history::OpId;
+use crate::history::{History, OpId};
 use crate::strategy::Strategy;
 use crate::verify;
 
@@ -13,17 +14,23 @@ use crate::verify;
 const STEPS: (u64, u64) = (20_000_000, 2_000);
 
 /// The calls as they stood just after the event at `position`.
-pub(super) fn prefix<Op: Clone>(calls: &[Call<Op>], position: u32) -> Vec<Call<Op>> {
-    let invoked = &calls[..calls.partition_point(|call| call.start < position)];
-    invoked
-        .iter()
-        .map(|call| Call { end: if call.end > position { OPTIONAL } else { call.end }, ..call.clone() })
-        .collect()
+pub(super) fn prefix<M: Strategy>(
+    history: &History,
+    model: &M,
+    calls: &[Call<M::Op>],
+    position: u32,
+) -> Vec<Call<M::Op>> {
+    let as_it_stood = |call: &Call<M::Op>| match call.is_required() && call.end > position {
+        true => Some(Call { end: OPTIONAL, ..call.with(model.unfinished(&call.op, history.operation(call.id))?) }),
+        false => Some(call.clone()),
+    };
+    calls[..calls.partition_point(|call| call.start < position)].iter().filter_map(as_it_stood).collect()
 }
 
 /// Returns a call whose completion cannot be explained. If it is known to be the first, also returns a verified
 /// order for the history before that completion.
 pub(super) fn find<'c, M: Strategy>(
+    history: &History,
     model: &M,
     calls: &'c [Call<M::Op>],
     invalid: &Decision,
@@ -47,7 +54,7 @@ pub(super) fn find<'c, M: Strategy>(
     let mut stride = 1;
     while good + 1 < bad {
         let count = probe.clamp(good + 1, bad - 1);
-        let cut = prefix(calls, required[count - 1].end);
+        let cut = prefix(history, model, calls, required[count - 1].end);
         let reach = stride.min((bad - good) / 2).max(1);
         match model.decide(&cut, &mut budget) {
             Decision::Valid(found) if verify::confirms(model, &cut, &found) => {

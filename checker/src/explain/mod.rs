@@ -43,8 +43,8 @@ pub(crate) fn explain<M: Strategy>(
     invalid: &Decision,
     limits: &Limits,
 ) -> (Vec<OpId>, Explanation) {
-    let (culprit, order) = culprit::find(model, &key.calls, invalid, limits);
-    let calls = culprit::prefix(&key.calls, culprit.end);
+    let (culprit, order) = culprit::find(history, model, &key.calls, invalid, limits);
+    let calls = culprit::prefix(history, model, &key.calls, culprit.end);
     let scene = Scene { history, calls: &calls, culprit, key };
     let states = order.as_ref().map(|order| possible::states(model, &scene, order, limits)).unwrap_or_default();
     let mut possible: Vec<Json> = states.iter().map(|state| model.describe(state)).collect();

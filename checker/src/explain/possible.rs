@@ -1,4 +1,5 @@
-//! Finds the states in which the culprit could have taken effect, had it been legal in them.
+//! Finds the states that the culprit could have met. In each it would have failed or had another result, and the rest
+//! of the history would then be explained. A state that allows the culprit is not one: going on from there fails.
 //!
 //! That means trying every order, so only the last stretch of the verified order is opened to question again, within
 //! a fixed number of steps. Each state found is truly possible; in a long or crowded history some may be missed.
@@ -13,6 +14,7 @@ use crate::call::{Call, place_of};
 use crate::history::OpId;
 use crate::model::{Model, Steps};
 use crate::search::try_every_order;
+use crate::strategy::Strategy;
 
 /// The most possible values in an explanation.
 const MAX_POSSIBLE_VALUES: usize = 16;
@@ -20,12 +22,22 @@ const MAX_POSSIBLE_VALUES: usize = 16;
 const REOPENED_CALLS: usize = 30;
 const STEPS: u64 = 200_000;
 
-pub(super) fn states<M: Model>(model: &M, scene: &Scene<'_, M::Op>, order: &[OpId], limits: &Limits) -> Vec<M::State> {
+pub(super) fn states<M: Strategy>(
+    model: &M,
+    scene: &Scene<'_, M::Op>,
+    order: &[OpId],
+    limits: &Limits,
+) -> Vec<M::State> {
     let Scene { calls, culprit, .. } = *scene;
     let order: Vec<&Call<M::Op>> = order.iter().filter_map(|&id| Some(&calls[place_of(calls, id)?])).collect();
     let must_precede = order.iter().rposition(|call| call.end < culprit.start).map_or(0, |last| last + 1);
     let overlap = order.iter().position(|call| call.is_required() && call.end > culprit.start);
     let fixed = overlap.unwrap_or(order.len()).min(must_precede).saturating_sub(REOPENED_CALLS);
+
+    let unfinished = model.unfinished(&culprit.op, scene.history.operation(culprit.id));
+    let meeting = Meeting { model, op: &culprit.op, unfinished };
+    // The order may need the culprit, with some other result.
+    let own_place = order.iter().position(|call| call.id == culprit.id);
 
     // The verified order itself shows some, as long as it leaves no doubt about the state.
     let (mut states, mut start, mut seen) = (vec![model.initial()], model.initial(), Vec::new());
@@ -34,14 +46,16 @@ pub(super) fn states<M: Model>(model: &M, scene: &Scene<'_, M::Op>, order: &[OpI
             start = states[0].clone();
         }
         if let [state] = &states[..]
-            && taken >= must_precede
+            && own_place.map_or(taken >= must_precede, |place| taken == place)
             && seen.len() < MAX_POSSIBLE_VALUES
             && !seen.contains(state)
+            && meeting.outcomes(state).iter().any(|next| next == state || own_place.is_some() || taken == order.len())
         {
             seen.push(state.clone());
         }
         let Some(call) = order.get(taken) else { break };
-        states = states.iter().flat_map(|state| model.step(state, &call.op)).collect();
+        let op = meeting.unfinished.as_ref().filter(|_| call.id == culprit.id).unwrap_or(&call.op);
+        states = states.iter().flat_map(|state| model.step(state, op)).collect();
         if states.len() > 1 {
             states = states.into_iter().collect::<FxHashSet<_>>().into_iter().collect();
         }
@@ -55,15 +69,33 @@ pub(super) fn states<M: Model>(model: &M, scene: &Scene<'_, M::Op>, order: &[OpI
     let mut rest: Vec<_> =
         calls.iter().zip(is_fixed).filter(|(_, fixed)| !fixed).map(|(call, _)| probed(call)).collect();
     rest.push(Call { start: culprit.end + 1, end: culprit.end + 2, ..culprit.with(Probed::Tell) });
-    let probe = Probe { model, start, seen: RefCell::new(seen) };
+    let probe = Probe { model, meeting, start, seen: RefCell::new(seen) };
     try_every_order(&probe, &rest, &mut limits.budget(STEPS));
     probe.seen.into_inner()
+}
+
+/// The culprit, with its result and without.
+struct Meeting<'m, M: Model> {
+    model: &'m M,
+    op: &'m M::Op,
+    unfinished: Option<M::Op>,
+}
+
+impl<M: Model> Meeting<'_, M> {
+    /// The states in which the culprit leaves the object if it fails or has another result. None if it does neither.
+    fn outcomes(&self, state: &M::State) -> Vec<M::State> {
+        if self.model.step(state, self.op).into_iter().next().is_some() {
+            return Vec::new();
+        }
+        let outcomes: Vec<_> = self.unfinished.iter().flat_map(|op| self.model.step(state, op)).collect();
+        if outcomes.is_empty() { vec![state.clone()] } else { outcomes }
+    }
 }
 
 #[derive(Clone, PartialEq, Eq, Hash)]
 enum Probed<Op> {
     Real(Op),
-    /// Remembers the state.
+    /// Stands for the culprit, and remembers the state that it met.
     Look,
     /// Reports the state remembered, and then refuses, so that the search goes on to try every other order.
     Tell,
@@ -72,6 +104,7 @@ enum Probed<Op> {
 /// A model that starts in the middle of a history, and collects the states at one of its operations.
 struct Probe<'m, M: Model> {
     model: &'m M,
+    meeting: Meeting<'m, M>,
     start: M::State,
     seen: RefCell<Vec<M::State>>,
 }
@@ -86,15 +119,17 @@ impl<M: Model> Steps for Probe<'_, M> {
     }
 
     fn next(&self, (state, remembered): &Self::State, op: &Self::Op) -> impl IntoIterator<Item = Self::State> {
-        let (mut real, mut own) = (None, None);
+        let (mut real, mut own) = (None, Vec::new());
         match op {
             Probed::Real(op) => real = Some(self.model.step(state, op)),
-            Probed::Look => own = Some((state.clone(), Some(state.clone()))),
+            Probed::Look => {
+                own.extend(self.meeting.outcomes(state).into_iter().map(|next| (next, Some(state.clone()))))
+            }
             Probed::Tell => {
                 let mut seen = self.seen.borrow_mut();
                 match remembered {
                     // That is enough: let the search end.
-                    _ if seen.len() >= MAX_POSSIBLE_VALUES => own = Some((state.clone(), None)),
+                    _ if seen.len() >= MAX_POSSIBLE_VALUES => own.push((state.clone(), None)),
                     Some(remembered) if !seen.contains(remembered) => seen.push(remembered.clone()),
                     _ => {}
                 }

@@ -34,6 +34,7 @@ impl Model for Mutex {
     }
 
     fn parse(&self, operation: Operation<'_>) -> Result<Option<bool>, String> {
+        operation.refuse_false()?;
         Ok(Some(operation.f() == "acquire"))
     }
 

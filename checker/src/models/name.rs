@@ -82,6 +82,11 @@ impl ModelName {
         }
     }
 
+    /// Whether some built-in model has this function.
+    pub(crate) fn any_has(f: &str) -> bool {
+        Self::ALL.iter().any(|model| model.functions().contains(&f))
+    }
+
     fn has(self, operation: Operation<'_>) -> bool {
         self.functions().contains(&operation.f())
     }

@@ -62,7 +62,12 @@ impl<'a, Op: Facts> Suspect<'a, Op> {
         let failed = key.failed.iter().rfind(|call| call.start < culprit.end && stores(call, self.fact));
         let later = key.calls.iter().find(|call| call.start > culprit.end && stores(call, self.fact));
         let sentence = match (failed, later) {
-            (Some(failed), _) => format!("{} had failed, and nothing else wrote that", the(self.operation(failed))),
+            (Some(failed), _) => {
+                let failed = self.operation(failed);
+                let is_earlier = failed.completed().is_some_and(|at| at.position() < culprit.end);
+                let when = if is_earlier { "had failed" } else { "went on to fail" };
+                format!("{} {when}, and nothing else wrote that", the(failed))
+            }
             (_, Some(later)) => format!("{} only began afterwards", the(self.operation(later))),
             _ => "nothing had written that".to_owned(),
         };

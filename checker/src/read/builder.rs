@@ -1,14 +1,12 @@
 //! Pairs each invocation with its completion, whatever format they came in.
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::MAX_EVENTS;
-use crate::error::{Error, Warning};
-use crate::history::{Fault, History, Moment, Outcome, Record};
+use crate::error::Error;
+use crate::history::{Fault, History, Moment, OpId, Outcome, Record};
 use crate::value::{Shape, Value, ValueId, Values, brief};
 
-/// The most warnings kept for one history.
-const MAX_WARNINGS: usize = 20;
 /// How many spellings of functions are remembered, to spare each event a look-up.
 const KNOWN_FUNCTIONS: usize = 16;
 
@@ -39,7 +37,7 @@ impl Process {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) enum Kind {
     Invoke,
     Ok,
@@ -85,6 +83,8 @@ pub(super) struct Builder {
     /// The record of each process's open operation.
     open: FxHashMap<i64, usize>,
     functions: Vec<(Vec<u8>, ValueId)>,
+    /// The functions and types that have been seen without a value.
+    valueless: FxHashSet<(ValueId, Kind)>,
     events: u32,
 }
 
@@ -110,12 +110,17 @@ impl Builder {
     }
 
     pub(super) fn warn(&mut self, line: u32, message: impl Into<String>) {
-        let warnings = &mut self.history.warnings;
-        match warnings.len() {
-            ..MAX_WARNINGS => warnings.push(Warning { line, message: message.into() }),
-            MAX_WARNINGS => warnings.push(Warning { line, message: "further warnings are left out".into() }),
-            _ => {}
-        }
+        self.history.warn(line, message);
+    }
+
+    pub(super) fn open_operation(&self, process: &Process) -> Option<OpId> {
+        let Process::Client(process) = process else { return None };
+        self.open.get(process).map(|&index| OpId(index as u32))
+    }
+
+    /// Notes that the operation's result may be cut short.
+    pub(super) fn doubt(&mut self, operation: OpId) {
+        self.history.doubtful = Some(operation);
     }
 
     pub(super) fn push(&mut self, event: Event, line: u32) -> Result<(), Error> {
@@ -134,7 +139,31 @@ impl Builder {
             (&Process::Client(process), Kind::Fail) => self.complete(process, &event, Outcome::Fail, at),
             (&Process::Client(process), Kind::Info) => self.complete(process, &event, Outcome::Info, at),
         };
-        paired.map_err(|cause| Error::at(line, cause))
+        paired.map_err(|cause| Error::at(line, cause))?;
+        if event.value.is_none() && matches!(event.process, Process::Client(_)) {
+            self.note_valueless(&event, line);
+        }
+        Ok(())
+    }
+
+    /// Some tools leave out a field that is null, but a field with another name would read as null too.
+    fn note_valueless(&mut self, event: &Event, line: u32) {
+        if !self.valueless.insert((event.f, event.kind)) {
+            return;
+        }
+        let f = self.history.values.get(event.f).to_text();
+        let needs_value = match event.kind {
+            Kind::Invoke => ["write", "put", "append", "add", "propose"].contains(&&*f),
+            Kind::Ok => ["read", "get", "scan", "dequeue", "propose"].contains(&&*f),
+            Kind::Fail | Kind::Info => false,
+        };
+        if needs_value {
+            let kind = event.kind.name();
+            self.warn(
+                line,
+                format!("this `{kind}` of a {f} has no field `value`; here and later, that is read as null"),
+            );
+        }
     }
 
     fn fault(&mut self, process: ValueId, event: &Event, at: Moment) {

@@ -2,6 +2,7 @@
 
 use super::builder::{Builder, Event, Kind, Process, bare};
 use super::source::Source;
+use super::stray;
 use super::syntax::{Parser, Stop, Syntax};
 use crate::error::Error;
 use crate::history::Moment;
@@ -56,8 +57,12 @@ pub(super) fn read(source: &mut Source<'_>, syntax: Syntax, builder: &mut Builde
                 source.consume(end + 1);
             }
             Ok(Item::Event(event)) => {
-                builder.push(event, source.line_at(start))?;
+                let line = source.line_at(start);
                 source.consume(end);
+                if source.line() != line {
+                    refuse_swallowed(source.just_consumed(end - start), line)?;
+                }
+                builder.push(event, line)?;
             }
             Err(Stop::Bad(cause)) => return Err(malformed(source, start, end, *cause)),
             Err(Stop::Incomplete) => {
@@ -83,6 +88,13 @@ fn malformed(source: &Source<'_>, start: usize, offset: usize, cause: String) ->
     }
 }
 
+/// A string may span lines, but one that holds an event has lost its closing quote.
+fn refuse_swallowed(event: &[u8], line: u32) -> Result<(), Error> {
+    let Some(offset) = stray::in_string(event) else { return Ok(()) };
+    let later = line.saturating_add(memchr::memchr_iter(b'\n', &event[..offset]).count() as u32);
+    Err(Error::at(line, format!("a string in this event runs over the event of line {later}: a quote is missing")))
+}
+
 /// Judges what is left at the end of the input: nothing, or the start of an event.
 fn finish(source: &Source<'_>, closer: Option<u8>, builder: &mut Builder) -> Result<(), Error> {
     let lines = source.window().split(|&byte| byte == b'\n').map(<[u8]>::trim_ascii);
@@ -91,7 +103,7 @@ fn finish(source: &Source<'_>, closer: Option<u8>, builder: &mut Builder) -> Res
         if closer.is_some() {
             builder.warn(source.line(), "the list of events is not closed; the file may be cut off");
         }
-    } else if rest.any(|line| matches!(line, [b'{' | b'#', ..])) {
+    } else if stray::in_unclosed(source.window()) {
         // An open bracket or quote has swallowed later events, which must not pass for one cut-off line.
         return Err(Error::at(source.line(), "this event is never closed: a bracket or a quote is missing"));
     } else {

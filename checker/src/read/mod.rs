@@ -8,6 +8,7 @@ mod lines;
 mod maps;
 mod number;
 mod source;
+mod stray;
 mod syntax;
 mod timestamp;
 mod tuples;
@@ -18,10 +19,10 @@ use std::path::{Path, PathBuf};
 use std::str::FromStr;
 
 use crate::error::Error;
-use crate::history::History;
-use crate::value::Values;
+use crate::history::{History, Operation};
+use crate::value::{Values, brief};
 use builder::Builder;
-pub(crate) use number::with_number;
+pub(crate) use number::{compare_numbers, with_number};
 use source::Source;
 use syntax::{Parser, Stop, Syntax};
 
@@ -65,8 +66,26 @@ impl ReadOptions {
         }
         let mut history = builder.finish();
         tuples::split(&mut history, self.tuples)?;
+        warn_of_late_payload(&mut history);
         Ok(history)
     }
+}
+
+/// An update that is invoked with null and completes with a value may have stored either.
+fn warn_of_late_payload(history: &mut History) {
+    let is_unclear = |operation: &Operation<'_>| {
+        operation.argument().is_null()
+            && operation.result().is_some_and(|result| !result.is_null())
+            && matches!(operation.f(), "write" | "put" | "append" | "add")
+    };
+    let Some(operation) = history.operations().find(is_unclear) else { return };
+    let message = format!(
+        "this {} is invoked with null and completes with another value, and is taken to store {}; \
+         give each invocation the value that it stores",
+        operation.f(),
+        brief(operation.payload())
+    );
+    history.warn(operation.invoked().line(), message);
 }
 
 impl History {
@@ -113,8 +132,25 @@ fn history_file(path: &Path) -> Result<PathBuf, Error> {
 /// # Ok::<(), oneway_checker::Error>(())
 /// ```
 pub fn parse_edn(text: &str) -> Result<serde_json::Value, Error> {
+    parse(text, Syntax::Edn)
+}
+
+/// Reads JSON as a history's values are read. A number that would be rounded becomes a string of all its digits, which
+/// [`Options::initial`](crate::Options::initial) takes for that number.
+///
+/// ```
+/// let numbers = oneway_checker::parse_json("[1.0, 18446744073709551617]")?;
+/// assert_eq!(numbers, serde_json::json!([1, "18446744073709551617"]));
+/// # Ok::<(), oneway_checker::Error>(())
+/// ```
+pub fn parse_json(text: &str) -> Result<serde_json::Value, Error> {
+    serde_json::from_str::<serde::de::IgnoredAny>(text).map_err(|error| Error::new(error.to_string()))?;
+    parse(text.trim_end(), Syntax::Json)
+}
+
+fn parse(text: &str, syntax: Syntax) -> Result<serde_json::Value, Error> {
     let mut values = Values::default();
-    match Parser::whole(text.as_bytes(), Syntax::Edn).value(&mut values) {
+    match Parser::whole(text.as_bytes(), syntax).value(&mut values) {
         Ok(id) => Ok(values.get(id).to_json()),
         Err(Stop::Incomplete) => Err(Error::new("the EDN value is incomplete")),
         Err(Stop::Bad(cause)) => Err(Error::new(*cause)),

@@ -1,5 +1,7 @@
 //! One form for each number, however it is spelled: `1`, `+1`, `1N`, `1.0`, `1e0` and `0x1` are the same.
 
+use std::cmp::Ordering;
+
 use crate::value::Shape;
 
 /// The most zeros that are written out rather than given as an exponent.
@@ -9,6 +11,33 @@ const MAX_ZEROS: i64 = 30;
 pub(crate) fn with_number<T>(token: &str, take: impl FnOnce(Shape<'_>) -> T) -> Option<T> {
     let text = canonical(token)?;
     Some(take(text.parse().map_or(Shape::Number(&text), Shape::Int)))
+}
+
+/// Orders two numbers in their one form by size. A ratio counts as its nearest float, and what has no size comes last.
+pub(crate) fn compare_numbers(a: &str, b: &str) -> Ordering {
+    let (left, right) = (size(a), size(b));
+    let by_size = if left.0 < 0 && right.0 < 0 { right.cmp(&left) } else { left.cmp(&right) };
+    by_size.then_with(|| a.cmp(b))
+}
+
+/// The sign, the place of the first digit, and the digits.
+fn size(number: &str) -> (i8, i64, String) {
+    let (sign, unsigned) = number.strip_prefix('-').map_or((1, number), |unsigned| (-1, unsigned));
+    let ratio = |(above, below): (&str, &str)| Some(above.parse::<f64>().ok()? / below.parse::<f64>().ok()?);
+    let unsigned = unsigned.split_once('/').and_then(ratio).map_or(unsigned.to_owned(), |ratio| format!("{ratio:e}"));
+    let (mantissa, exponent) = unsigned.split_once('e').unwrap_or((&unsigned, "0"));
+    let (whole, fraction) = mantissa.split_once('.').unwrap_or((mantissa, ""));
+    let digits = format!("{whole}{fraction}");
+    let leading = digits.trim_start_matches('0');
+    match exponent.parse::<i64>() {
+        _ if matches!(&*unsigned, "inf" | "Inf" | "Infinity") => (sign, i64::MAX, String::new()),
+        _ if leading.is_empty() => (0, 0, String::new()),
+        Ok(exponent) if leading.bytes().all(|byte| byte.is_ascii_digit()) => {
+            let place = exponent.saturating_add(leading.len() as i64 - fraction.len() as i64);
+            (sign, place, leading.trim_end_matches('0').to_owned())
+        }
+        _ => (2, 0, String::new()),
+    }
 }
 
 fn canonical(token: &str) -> Option<String> {

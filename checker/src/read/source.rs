@@ -64,6 +64,11 @@ impl<'r> Source<'r> {
         self.start += bytes;
     }
 
+    /// The last of the bytes consumed since the window was extended.
+    pub(super) fn just_consumed(&self, bytes: usize) -> &[u8] {
+        &self.buffer[self.start - bytes..self.start]
+    }
+
     /// Doubles the window, so that parsing a long event again and again costs twice its length at most.
     pub(super) fn extend(&mut self) -> Result<(), Error> {
         self.buffer.drain(..self.start);

@@ -299,7 +299,10 @@ impl<'b> Parser<'b> {
                 items.sort_by(|&a, &b| values.compare(a, b));
                 Ok(values.intern(Shape::List(&items)))
             }
-            [b'#', b'#', name @ ..] => Ok(values.intern(Shape::Number(utf8(name)?))),
+            token @ [b'#', b'#', name @ ..] => match name {
+                b"Inf" | b"-Inf" | b"NaN" => Ok(values.intern(Shape::Number(utf8(name)?))),
+                _ => Err(Stop::bad(format!("`{}` is not a number", brief(String::from_utf8_lossy(token))))),
+            },
             [b'#', b'\'', name @ ..] => Ok(values.intern(Shape::Text(utf8(name)?))),
             _ => self.value(values),
         }
@@ -339,6 +342,6 @@ impl<'b> Parser<'b> {
 }
 
 /// Replacing bad bytes could make two different values equal, and so change a verdict.
-fn utf8(bytes: &[u8]) -> Result<&str, Stop> {
+pub(super) fn utf8(bytes: &[u8]) -> Result<&str, Stop> {
     str::from_utf8(bytes).map_err(|_| Stop::bad("this value is not UTF-8; save the file as UTF-8"))
 }

@@ -2,11 +2,11 @@
 
 use crate::error::Error;
 use crate::history::{History, Operation, Outcome};
-use crate::value::{ValueId, brief};
+use crate::value::{Value, ValueId, brief};
 
-/// Moves the key out of each tuple, if `forced` says so or else if every operation looks like one.
+/// Moves the key out of each tuple, if `forced` says so or else if the operations look like tuples.
 pub(super) fn split(history: &mut History, forced: Option<bool>) -> Result<(), Error> {
-    if !forced.unwrap_or_else(|| history.operations().all(looks_like_tuple)) {
+    if !forced.unwrap_or_else(|| detect(history)) {
         return Ok(());
     }
     for record in &mut history.records {
@@ -27,15 +27,80 @@ pub(super) fn split(history: &mut History, forced: Option<bool>) -> Result<(), E
     Ok(())
 }
 
-/// A register that holds pairs does not pass, since its reads are invoked with a bare null.
-fn looks_like_tuple(operation: Operation<'_>) -> bool {
-    let Some((key, value)) = operation.argument().as_pair() else { return false };
-    operation.key().is_null()
-        && match operation.f() {
-            // These take a pair or a list even without a key.
-            "cas" | "update" => value.as_pair().is_some(),
-            "propose" => value.items().is_some() && key.items().is_none(),
-            "txn" => value.items().is_some_and(|mut steps| steps.all(|step| step.items().is_some())),
-            _ => true,
+/// What one operation says about whether values are tuples.
+#[derive(Clone, Copy)]
+enum Sign {
+    /// It makes sense only with a key in its value.
+    Tuple,
+    /// It makes sense only without.
+    Plain,
+    /// It makes sense both ways, and is more often a tuple.
+    LikelyTuple,
+    /// It makes sense both ways, and is more often plain.
+    LikelyPlain,
+    /// It has no value to judge by.
+    Blank,
+}
+
+/// Decides whether values are tuples, with a warning unless the operations settle it.
+fn detect(history: &mut History) -> bool {
+    if history.records.iter().any(|record| record.key != ValueId::NULL) {
+        return false;
+    }
+    // The first line with each sign.
+    let mut lines = [None; 5];
+    for operation in history.operations() {
+        lines[sign(operation) as usize].get_or_insert(operation.invoked().line());
+    }
+    let [tuple, plain, likely_tuple, likely_plain, blank] = lines;
+    match (tuple, plain, likely_plain.or(likely_tuple)) {
+        (Some(line), Some(other), _) => {
+            let message = format!(
+                "this value looks like a [key value] tuple, but that of line {other} does not, so none is read as \
+                 one; --tuples yes or --tuples no settles it"
+            );
+            history.warn(line, message);
+            false
         }
+        (None, None, Some(line)) => {
+            let are_tuples = likely_plain.or(blank).is_none();
+            let reading = if are_tuples { "tuples" } else { "plain values of one object" };
+            let message = format!(
+                "nothing shows whether pairs such as this are [key value] tuples, and they are read as {reading}; \
+                 --tuples yes or --tuples no settles it"
+            );
+            history.warn(line, message);
+            are_tuples
+        }
+        _ => tuple.is_some(),
+    }
+}
+
+fn sign(operation: Operation<'_>) -> Sign {
+    let Some((key, value)) = operation.argument().as_pair() else {
+        // A client that fails early may log no value. But a register that holds pairs is read with a bare null.
+        let is_blank = operation.argument().is_null() && operation.outcome() != Outcome::Ok;
+        return if is_blank { Sign::Blank } else { Sign::Plain };
+    };
+    let is_list = |value: Value<'_>| value.items().is_some();
+    let is_segment = |value: Value<'_>| value.as_i64().is_some_and(|number| number >= 0);
+    let keeps_key = |result: Value<'_>| result.is_null() || result.as_pair().is_some_and(|(k, _)| k.id() == key.id());
+    match operation.f() {
+        "read" | "get" | "scan" | "dequeue" | "acquire" | "release" if value.is_null() => Sign::Tuple,
+        // These store strings.
+        "put" | "append" if value.as_str().is_some() => Sign::Tuple,
+        // The rest take a pair or a list even without a key.
+        "cas" if value.as_pair().is_none() => Sign::Plain,
+        "cas" if is_list(key) || key.is_null() => Sign::LikelyPlain,
+        "update" => match value.as_pair() {
+            Some((segment, _)) if is_segment(segment) && is_segment(key) => Sign::LikelyTuple,
+            Some((segment, _)) if is_segment(segment) => Sign::Tuple,
+            _ => Sign::Plain,
+        },
+        "propose" if !operation.result().is_none_or(keeps_key) => Sign::Plain,
+        "propose" if is_list(key) || !is_list(value) => Sign::LikelyPlain,
+        "txn" if value.items().is_some_and(|mut steps| steps.all(is_list)) => Sign::Tuple,
+        "txn" => Sign::Plain,
+        _ => Sign::LikelyTuple,
+    }
 }

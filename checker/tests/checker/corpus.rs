@@ -6,6 +6,7 @@ use std::{env, fs};
 
 use oneway_checker::{History, ModelName, Options, Verdict, check};
 
+#[expect(clippy::explicit_write, reason = "the test harness hides what `eprintln!` prints")]
 fn corpus() -> Option<PathBuf> {
     let beside = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../shared/histories");
     let folder = env::var_os("ONEWAY_CORPUS").map_or(beside, PathBuf::from);

@@ -47,6 +47,12 @@ fn each_anomaly_has_its_sentence_and_its_operations() {
         ),
         (
             Register,
+            "0 invoke write 3 | 1 invoke read | 1 ok read 3 | 0 fail write 3",
+            "process 1 read 3, but the write of 3 went on to fail, and nothing else wrote that",
+            &[(0, Source)],
+        ),
+        (
+            Register,
             "1 invoke read | 1 ok read 3 | 0 invoke write 3",
             "process 1 read 3, but the write of 3 only began afterwards",
             &[(1, Source)],
@@ -92,6 +98,46 @@ fn each_anomaly_has_its_sentence_and_its_operations() {
         assert_eq!(explanation.sentence, sentence);
         let found: Vec<_> = explanation.conflicts.iter().map(|conflict| (conflict.id.index(), conflict.role)).collect();
         assert_eq!(found, conflicts, "{sentence}");
+    }
+}
+
+#[test]
+fn no_possible_value_allows_the_culprit() {
+    use ModelName::*;
+    for (model, events, possible) in [
+        (Mutex, "0 invoke acquire | 1 invoke acquire | 0 ok acquire nil | 1 ok acquire nil", json!("locked")),
+        (
+            Queue,
+            "0 invoke enqueue 1 | 0 ok enqueue 1 | 0 invoke dequeue | 1 invoke dequeue | 0 ok dequeue 1 | 1 ok dequeue 1",
+            json!([]),
+        ),
+        (
+            CasRegister,
+            "0 invoke write 1 | 0 ok write 1 | 0 invoke cas [1 2] | 1 invoke cas [1 3] | 0 ok cas [1 2] | 1 ok cas [1 3]",
+            json!(2),
+        ),
+    ] {
+        assert_eq!(explained(model, &history(events)).possible_values, [possible], "{events}");
+    }
+}
+
+#[test]
+fn an_operation_still_open_may_have_any_result() {
+    for (model, events, possible) in [
+        (
+            ModelName::Queue,
+            "0 invoke enqueue 1 | 0 ok enqueue 1 | 0 invoke enqueue 2 | 0 ok enqueue 2 | 0 invoke dequeue | 1 invoke dequeue | 1 ok dequeue 2 | 0 ok dequeue 99",
+            json!([1, 2]),
+        ),
+        (
+            ModelName::MultiRegister,
+            "0 invoke txn [[r y nil] [w x 1]] | 1 invoke txn [[r x nil]] | 1 ok txn [[r x 1]] | 0 ok txn [[r y 99] [w x 1]]",
+            json!({"x": null, "y": null}),
+        ),
+    ] {
+        let explanation = explained(model, &history(events));
+        assert_eq!(explanation.culprit.complete_line, Some(events.split('|').count() as u32), "{events}");
+        assert_eq!(explanation.possible_values, [possible], "{events}");
     }
 }
 

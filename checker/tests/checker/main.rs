@@ -1,6 +1,7 @@
 //! The checker as a library user sees it.
 
 mod agreement;
+mod ambiguity;
 mod bad_input;
 mod corpus;
 mod explanations;

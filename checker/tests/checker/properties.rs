@@ -41,7 +41,7 @@ impl Model for Spec {
 }
 
 /// Makes a mistake that a faulty system might make. The history may stay valid.
-fn corrupt(events: &mut Vec<Event>, rng: &mut fastrand::Rng) {
+fn corrupt(events: &mut [Event], rng: &mut fastrand::Rng) {
     let (place, other) = (rng.usize(..events.len()), rng.usize(..events.len()));
     let Event { process, kind, f, .. } = events[place];
     let observes = ["read", "get", "scan", "dequeue"].contains(&f);
@@ -81,19 +81,34 @@ fn case(model: ModelName, seed: u64) -> History {
     read(&events)
 }
 
-/// The culprit is the first completion that fails, and each possible value would have been accepted.
+/// The calls as they stood just after the event at position `cut`, when the open ones had no result.
+fn prefix(spec: &Spec, history: &History, cut: u32) -> Vec<plain::Call<<Spec as Model>::Op>> {
+    let mut calls = plain::calls(spec, history, cut);
+    calls.iter_mut().filter(|call| call.end.is_none()).for_each(|call| call.op.2 = None);
+    calls
+}
+
+/// The culprit is the first completion that fails. In each possible value it would have failed or had another result,
+/// and that would have been accepted.
 fn assert_explained(spec: &Spec, history: &History, report: &Report, context: &str) {
     let explanation = report.keys[0].explanation.as_ref().expect(context);
     let end = history.operation(explanation.culprit.id).completed().expect(context).position();
-    assert!(plain::search(spec, &plain::calls(spec, history, end - 1)), "an earlier completion fails: {context}");
-    let mut calls = plain::calls(spec, history, end);
+    assert!(plain::search(spec, &prefix(spec, history, end - 1)), "an earlier completion fails: {context}");
+    let mut calls = prefix(spec, history, end);
     assert!(!plain::search(spec, &calls), "the culprit can be explained: {context}");
 
-    if matches!(spec.model, ModelName::Register | ModelName::CasRegister | ModelName::Snapshot | ModelName::Kv) {
+    assert!(spec.lossy || !explanation.possible_values.is_empty(), "{context}");
+    // The others describe their states in another way than the simulation.
+    if !matches!(spec.model, ModelName::MultiRegister | ModelName::Mutex | ModelName::Set) {
         let culprit = calls.iter().position(|call| call.end == Some(end)).unwrap();
-        assert!(spec.lossy || !explanation.possible_values.is_empty(), "{context}");
+        let (f, argument, result) = calls[culprit].op.clone();
         for value in &explanation.possible_values {
-            calls[culprit].op = ("read".into(), Json::Null, Some(value.clone()));
+            let other = apply(&mut value.clone(), &f, &argument);
+            assert_ne!(other, result, "{value} allows the culprit: {context}");
+            calls[culprit].op = match other {
+                Some(_) => (f.clone(), argument.clone(), other),
+                None => ("read".into(), Json::Null, Some(value.clone())),
+            };
             assert!(plain::search(spec, &calls), "{value} is not possible: {context}");
         }
     }

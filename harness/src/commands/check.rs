@@ -69,7 +69,8 @@ fn model_names() -> impl TypedValueParser<Value = ModelName> {
 }
 
 fn json(text: &str) -> Result<Json, String> {
-    text.parse().map_err(|error| format!("it is not JSON ({error}); a string needs quotes, as in '\"text\"'"))
+    oneway_checker::parse_json(text)
+        .map_err(|error| format!("it is not JSON ({error}); a string needs quotes, as in '\"text\"'"))
 }
 
 /// One history with what was found.

@@ -94,6 +94,17 @@ impl<'h> Cells<'h> {
                 names.len() as u32 - 1
             });
         }
+        // A name too many is harmless, unless it may be a misspelling of one that is left out.
+        if let Some(given) = given
+            && let Some(unset) = names.iter().find(|&name| !given.contains_key(name))
+            && let Some(unused) = given.keys().find(|&name| !names.contains(name))
+        {
+            let (unused, unset) = (brief(unused), brief(unset));
+            return Err(Error::new(format!(
+                "the initial value names the register `{unused}`, which no txn uses, and leaves out `{unset}`; \
+                 correct the name, or give null for each register that starts empty"
+            )));
+        }
         let mut vocabulary = Vocabulary::new(&history.values);
         let value =
             |name: &String| given.and_then(|given| given.get(name)).map_or(ValueId::NULL, |json| vocabulary.id(json));
@@ -130,24 +141,62 @@ fn steps_of(operation: Operation<'_>) -> Value<'_> {
     operation.result().filter(|result| !result.is_null()).unwrap_or(operation.argument())
 }
 
-fn parse_txn(operation: Operation<'_>, cells: &FxHashMap<ValueId, u32>) -> Result<Option<Txn>, String> {
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Access {
+    Read,
+    Write,
+}
+
+/// An access, a register and a value.
+type Step = (Access, ValueId, ValueId);
+
+fn parse_steps(steps: Value<'_>) -> Result<Vec<Step>, String> {
     let refusal = |found| {
         format!("a txn is a list of [read, register, value] and [write, register, value], not {}", brief(found))
     };
-    let has_results = operation.result().is_some_and(|result| !result.is_null());
+    let parse = |step: Value<'_>| {
+        let mut parts = step.items().filter(|parts| parts.len() == 3)?;
+        let access = match parts.next()?.as_str()?.trim_start_matches(':') {
+            "read" | "r" => Access::Read,
+            "write" | "w" => Access::Write,
+            _ => return None,
+        };
+        Some((access, parts.next()?.id(), parts.next()?.id()))
+    };
+    steps.items().ok_or_else(|| refusal(steps))?.map(|step| parse(step).ok_or_else(|| refusal(step))).collect()
+}
+
+/// A completion may fill in values, but one that changes the steps leaves it unclear what happened.
+fn refuse_other_steps(operation: Operation<'_>, completed: &[Step]) -> Result<(), String> {
+    let (argument, Some(result)) = (operation.argument(), operation.result()) else { return Ok(()) };
+    if argument.is_null() {
+        return Ok(());
+    }
+    let is_repeated = |(asked, done): (&Step, &Step)| match asked.0 {
+        Access::Read => (asked.0, asked.1) == (done.0, done.1) && !result.is_null(),
+        Access::Write => asked == done || *asked == (done.0, done.1, ValueId::NULL),
+    };
+    let invoked = parse_steps(argument)?;
+    if invoked.len() == completed.len() && invoked.iter().zip(completed).all(is_repeated) {
+        return Ok(());
+    }
+    let (argument, result) = (brief(argument), brief(result));
+    Err(format!("a txn must complete with the steps that it invoked, but {argument} completes with {result}"))
+}
+
+fn parse_txn(operation: Operation<'_>, cells: &FxHashMap<ValueId, u32>) -> Result<Option<Txn>, String> {
+    let steps = parse_steps(steps_of(operation))?;
+    refuse_other_steps(operation, &steps)?;
     let (mut reads, mut writes) = (Vec::new(), FxHashMap::default());
-    for step in steps_of(operation).items().ok_or_else(|| refusal(steps_of(operation)))? {
-        let parts: Vec<_> = step.items().into_iter().flatten().collect();
-        let [f, name, value] = parts[..] else { return Err(refusal(step)) };
-        let (cell, value) = (cells[&name.id()], value.id());
-        match (f.as_str().map(|f| f.trim_start_matches(':')), writes.get(&cell)) {
-            (Some("write" | "w"), _) => drop(writes.insert(cell, value)),
-            (Some("read" | "r"), _) if !has_results => {}
-            (Some("read" | "r"), None) => reads.push((cell, value)),
-            (Some("read" | "r"), Some(&own)) if own == value => {}
+    for (access, name, value) in steps {
+        let cell = cells[&name];
+        match (access, writes.get(&cell)) {
+            (Access::Write, _) => drop(writes.insert(cell, value)),
+            (Access::Read, _) if operation.result().is_none() => {}
+            (Access::Read, None) => reads.push((cell, value)),
+            (Access::Read, Some(&own)) if own == value => {}
             // It misses its own write. No state has both values, so this makes it impossible.
-            (Some("read" | "r"), Some(&own)) => reads.extend([(cell, own), (cell, value)]),
-            _ => return Err(refusal(step)),
+            (Access::Read, Some(&own)) => reads.extend([(cell, own), (cell, value)]),
         }
     }
     let mut writes: Vec<Fact> = writes.into_iter().collect();
@@ -196,6 +245,10 @@ impl Model for Cells<'_> {
 impl Strategy for Cells<'_> {
     fn decide(&self, calls: &[Call<Txn>], budget: &mut Budget<'_>) -> Decision {
         decide(calls, &self.initial, budget)
+    }
+
+    fn unfinished(&self, op: &Txn, _: Operation<'_>) -> Option<Txn> {
+        Some(Txn::new(Vec::new(), &op.facts[op.reads..]))
     }
 
     fn blame(&self, scene: &Scene<'_, Txn>) -> Option<Blame> {

@@ -55,7 +55,7 @@ impl Model for Queue<'_> {
             ("enqueue", _) if operation.payload().is_null() => {
                 return Err("null cannot be enqueued, since a dequeue of null means that the queue was empty".into());
             }
-            ("enqueue", _) => QueueOp::Enqueue(operation.payload().id()),
+            ("enqueue", _) => operation.refuse_false().map(|()| QueueOp::Enqueue(operation.payload().id()))?,
             (_, None) => QueueOp::DequeueAny,
             (_, Some(result)) if result.is_null() => QueueOp::FindEmpty,
             (_, Some(result)) => QueueOp::Dequeue(result.id()),
@@ -84,6 +84,10 @@ impl Model for Queue<'_> {
 impl Strategy for Queue<'_> {
     fn decide(&self, calls: &[Call<QueueOp>], budget: &mut Budget<'_>) -> Decision {
         lookahead::decide(self, calls, budget)
+    }
+
+    fn unfinished(&self, op: &QueueOp, _: Operation<'_>) -> Option<QueueOp> {
+        Some(if matches!(op, QueueOp::Enqueue(_)) { *op } else { QueueOp::DequeueAny })
     }
 
     /// The elements that came out without having gone in.

@@ -54,9 +54,7 @@ impl Model for Register<'_> {
                 let Some((old, new)) = operation.payload().as_pair() else {
                     return Err(format!("a cas takes [old, new], not {}", brief(operation.payload())));
                 };
-                if operation.result().is_some_and(|result| result.is_false()) {
-                    return Err("this cas is `ok` with the value false; one that did not happen must be `fail`".into());
-                }
+                operation.refuse_false()?;
                 // A cas that stores what it expects is a read.
                 Some(Access { expects: Some(old.id()), stores: Some(new.id()).filter(|&new| new != old.id()) })
             }

@@ -37,6 +37,17 @@ pub(super) fn parse_elements(value: Value<'_>) -> Result<Elements, String> {
     }
 }
 
+/// A read that has an element twice shows either a broken set or a list, which this model cannot tell apart.
+fn parse_read(result: Value<'_>) -> Result<Elements, String> {
+    let elements = parse_elements(result)?;
+    if result.items().is_some_and(|items| items.len() > elements.len()) {
+        let mut seen = rustc_hash::FxHashSet::default();
+        let twice = result.items().into_iter().flatten().find(|item| !seen.insert(item.id())).unwrap_or(result);
+        return Err(format!("this read has {} twice, which no set can", brief(twice)));
+    }
+    Ok(elements)
+}
+
 /// An element of `some` that `other` lacks.
 pub(super) fn missing(some: &[ValueId], other: &[ValueId]) -> Option<ValueId> {
     some.iter().copied().find(|element| other.binary_search(element).is_err())
@@ -87,7 +98,7 @@ impl Model for Set<'_> {
     fn parse(&self, operation: Operation<'_>) -> Result<Option<SetOp>, String> {
         match operation.f() {
             "add" => Ok(Some(SetOp::Add(operation.payload().id()))),
-            _ => operation.result().map(|result| parse_elements(result).map(SetOp::Read)).transpose(),
+            _ => operation.result().map(|result| parse_read(result).map(SetOp::Read)).transpose(),
         }
     }
 

@@ -1,0 +1,39 @@
+//! A last line with no line end may have lost the end of its value, so no violation may rest on that value.
+
+use std::time::Instant;
+
+use crate::error::Error;
+use crate::history::{History, Outcome};
+use crate::options::Options;
+use crate::report::{KeyReport, Progress, Report, StopReason, Verdict};
+
+/// Runs a check, and makes a key unknown if it is invalid only by a result that may be cut short.
+pub(crate) fn allowing_for(
+    history: &History,
+    options: &Options,
+    check: impl Fn(&History, &Options) -> Result<Report, Error>,
+) -> Result<Report, Error> {
+    let started = Instant::now();
+    let mut report = check(history, options)?;
+    let Some(last) = history.doubtful.map(|id| history.operation(id)) else { return Ok(report) };
+    let name = last.key().to_json();
+    let may_rest_on_it = |key: &KeyReport| {
+        key.key == name
+            && key.verdict == Verdict::Invalid
+            && key.explanation.as_ref().is_none_or(|explanation| explanation.culprit.id == last.id())
+    };
+    let Some(place) = report.keys.iter().position(may_rest_on_it) else { return Ok(report) };
+
+    let mut without = history.clone();
+    without.records[last.id().index()] = history.records[last.id().index()].unfinished();
+    let options = Options { time_limit: options.time_limit.saturating_sub(started.elapsed()), ..options.clone() };
+    let again = check(&without, &options).ok().and_then(|again| again.keys.into_iter().nth(place));
+    report.keys[place] = again.filter(|key| key.verdict != Verdict::Valid).unwrap_or_else(|| {
+        let on_key = history.operations().filter(|operation| operation.key().id() == last.key().id());
+        let total = on_key.filter(|operation| operation.outcome() == Outcome::Ok).count();
+        let line = last.completed().map_or(0, |at| at.line());
+        let progress = Progress { reason: StopReason::Cut, explained: total - 1, total, line };
+        KeyReport { progress: Some(progress), ..KeyReport::new(name, Verdict::Unknown) }
+    });
+    Ok(Report { suggested_initial: report.suggested_initial, ..Report::new(report.keys) })
+}
