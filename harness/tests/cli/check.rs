@@ -66,6 +66,8 @@ fn reads_standard_input_and_warns_of_a_cut_off_line() {
     desk.write("cut", format!("{VALID}1 :inv"));
     let child = desk.program(BINARY).args(["check", "-"]).stdin(File::open(desk.path("cut")).unwrap()).spawn().unwrap();
     Output::of(child).exits(0).says("standard input:5: the last line is cut off").prints("-: valid");
+    desk.write("short", format!("{VALID}1 :invoke :read nil\n1 :ok :read 2"));
+    desk.run("check short").exits(3).says("short:6: the last line has no line end").prints("add a line end");
 }
 
 #[test]
@@ -74,6 +76,8 @@ fn the_suggested_initial_value_works() {
     desk.write("history", "0 :invoke :read nil\n0 :ok :read -3\n");
     desk.run("check history").exits(1).prints("try --initial -3");
     desk.run("check history --initial -3").exits(0);
+    desk.write("big", "0 :invoke :read nil\n0 :ok :read 18446744073709551617\n");
+    desk.run("check big --initial 18446744073709551617").exits(0);
 }
 
 #[test]
@@ -87,9 +91,9 @@ fn a_flag_overrides_the_guess_about_tuples() {
 #[test]
 fn a_limit_gives_unknown_and_says_how_far_it_got() {
     let desk = Desk::new();
-    // Forty concurrent writes have too many orders to rule out.
+    // Forty concurrent writes have too many orders to rule out, and each read alone would be fine.
     let writes = |kind| (0..40).map(move |process| format!("{process} :{kind} :write {}\n", process % 2));
-    let reads = (0..3).map(|value| format!("0 :invoke :read nil\n0 :ok :read {value}\n"));
+    let reads = [0, 1, 0].map(|value| format!("0 :invoke :read nil\n0 :ok :read {value}\n"));
     desk.write("hard", writes("invoke").chain(writes("ok")).chain(reads).collect::<String>());
     desk.run("check hard --memory 1MB")
         .exits(3)
