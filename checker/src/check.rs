@@ -5,7 +5,7 @@ use serde_json::Value as Json;
 
 use crate::budget::{Limits, Stop};
 use crate::call::{Decision, place_of};
-use crate::cut_off;
+use crate::cut_off::{self, Numbers};
 use crate::error::Error;
 use crate::explain::explain;
 use crate::history::History;
@@ -25,7 +25,7 @@ const PARALLEL_OPERATIONS: usize = 5_000;
 /// # Errors
 /// If the history has no operations, or one that the model lacks, or if the initial value does not fit the model.
 pub fn check(history: &History, model: ModelName, options: &Options) -> Result<Report, Error> {
-    cut_off::allowing_for(history, options, |history, options| named(history, model, options))
+    cut_off::allowing_for(history, options, Numbers::Stored, |history, options| named(history, model, options))
 }
 
 fn named(history: &History, model: ModelName, options: &Options) -> Result<Report, Error> {
@@ -51,7 +51,7 @@ fn named(history: &History, model: ModelName, options: &Options) -> Result<Repor
 /// # Errors
 /// If the history has no operations, or one that [`Model::parse`] refuses.
 pub fn check_with<M: Model>(history: &History, model: &M, options: &Options) -> Result<Report, Error> {
-    cut_off::allowing_for(history, options, |history, options| custom(history, model, options))
+    cut_off::allowing_for(history, options, Numbers::Computed, |history, options| custom(history, model, options))
 }
 
 fn custom<M: Model>(history: &History, model: &M, options: &Options) -> Result<Report, Error> {

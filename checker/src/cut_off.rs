@@ -3,14 +3,24 @@
 use std::time::Instant;
 
 use crate::error::Error;
-use crate::history::{History, Outcome};
+use crate::history::{History, Operation, Outcome};
 use crate::options::Options;
 use crate::report::{KeyReport, Progress, Report, StopReason, Verdict};
+use crate::value::Value;
+
+/// Where the numbers that a model returns come from.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Numbers {
+    /// From the history or the initial value, as in every built-in model.
+    Stored,
+    Computed,
+}
 
 /// Runs a check, and makes a key unknown if it is invalid only by a result that may be cut short.
 pub(crate) fn allowing_for(
     history: &History,
     options: &Options,
+    numbers: Numbers,
     check: impl Fn(&History, &Options) -> Result<Report, Error>,
 ) -> Result<Report, Error> {
     let started = Instant::now();
@@ -24,6 +34,10 @@ pub(crate) fn allowing_for(
     };
     let Some(place) = report.keys.iter().position(may_rest_on_it) else { return Ok(report) };
 
+    if numbers == Numbers::Stored && !could_be_longer(history, last, options) {
+        return Ok(report);
+    }
+
     let mut without = history.clone();
     without.records[last.id().index()] = history.records[last.id().index()].unfinished();
     let options = Options { time_limit: options.time_limit.saturating_sub(started.elapsed()), ..options.clone() };
@@ -36,4 +50,15 @@ pub(crate) fn allowing_for(
         KeyReport { progress: Some(progress), ..KeyReport::new(name, Verdict::Unknown) }
     });
     Ok(Report { suggested_initial: report.suggested_initial, ..Report::new(report.keys) })
+}
+
+/// An integer that begins no longer one of the history, or of the initial value, would be wrong however it went on.
+fn could_be_longer(history: &History, last: Operation<'_>, options: &Options) -> bool {
+    let Some(digits) = last.result().and_then(Value::as_i64).map(|number| number.to_string()) else { return true };
+    let goes_on = |text: String| {
+        let mut numbers = text.split(|letter: char| !letter.is_ascii_alphanumeric() && !"+-./".contains(letter));
+        numbers.any(|number| number.len() > digits.len() && number.starts_with(&digits))
+    };
+    let values = history.operations().flat_map(|operation| [Some(operation.argument()), operation.result()]).flatten();
+    values.map(|value| value.to_json()).chain(options.initial.clone()).any(|value| goes_on(value.to_string()))
 }

@@ -172,6 +172,7 @@ fn no_violation_rests_on_a_value_that_may_be_cut_short() {
     let start = "0 invoke write 12\n0 ok write 12\n0 invoke read nil\n";
     for (end, verdict) in [
         ("0 ok read 1", Verdict::Unknown),
+        ("0 ok read 2", Verdict::Invalid),
         ("0 ok read 12", Verdict::Valid),
         ("0 ok read 1\n", Verdict::Invalid),
         ("0 ok read [1]", Verdict::Invalid),
