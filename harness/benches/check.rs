@@ -55,7 +55,8 @@ fn main() {
     for (name, values, timeouts) in
         [("unique values", None, 0.0), ("unique, 2% time out", None, 0.02), ("five values", Some(5), 0.0)]
     {
-        for (ending, kind) in [(Ending::Good, "good"), (Ending::StaleRead, "bad")] {
+        let flicker = values.map(|_| (Ending::Flicker, "flicker"));
+        for (ending, kind) in [(Ending::Good, "good"), (Ending::StaleRead, "bad")].into_iter().chain(flicker) {
             let [small, large] = SIZES.map(|operations| {
                 let workload = Workload { model: ModelName::CasRegister, operations, clients: 10, values, timeouts };
                 measure(workload, ending, &folder.path().join("history.jsonl"))

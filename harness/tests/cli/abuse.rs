@@ -110,7 +110,11 @@ fn busy_cores_never_give_a_false_verdict() {
     let done = AtomicBool::new(false);
     let output = thread::scope(|scope| {
         for _ in 0..thread::available_parallelism().unwrap().get() {
-            scope.spawn(|| while !done.load(Ordering::Relaxed) {});
+            scope.spawn(|| {
+                while !done.load(Ordering::Relaxed) {
+                    std::hint::spin_loop()
+                }
+            });
         }
         let output = desk.write("s.toml", scenario).run("run s.toml --workload register,cas-register --jobs 2 --json");
         done.store(true, Ordering::Relaxed);

@@ -24,6 +24,6 @@ fn leave_out(missing: &str) -> Option<PathBuf> {
     let test = std::thread::current().name().unwrap_or("a test").to_owned();
     assert!(env::var_os("ONEWAY_REQUIRE_ALL").is_none(), "{test} needs {missing}");
     // Not `eprintln!`, which the test runner would swallow.
-    writeln!(std::io::stderr(), "left out {test}: it needs {missing}").unwrap();
+    let _ = writeln!(std::io::stderr(), "left out {test}: it needs {missing}");
     None
 }
