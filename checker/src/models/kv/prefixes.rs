@@ -3,12 +3,15 @@
 //! Appending only extends a string. So one that is not a prefix of any get's result satisfies no get until the next
 //! put, whatever it is, and all such strings can be one state. Any other is named by its length and the sorted
 //! results that start with it. The orders of concurrent appends that nobody saw thus count as one.
+//!
+//! An update that no get can have seen leads to that state from any other. So in that state it is taken at once: an
+//! order that takes it later has no get between it and the next put, and does as well without it there.
 
 use super::Command;
 use crate::budget::Budget;
 use crate::call::{Call, Decision};
 use crate::model::Steps;
-use crate::search::{Unguided, search};
+use crate::search::{Guide, search};
 
 /// The first `length` bytes of the results `from..to`.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -43,15 +46,21 @@ pub(super) fn decide(calls: &[Call<Command<'_>>], initial: &str, budget: &mut Bu
     prefixes.results.sort_unstable();
     prefixes.results.dedup();
     prefixes.initial = prefixes.of(initial);
+    // A result that begins the next one holds nothing more than it does.
+    let results = &prefixes.results;
+    let is_longest =
+        |&(place, text): &(usize, &&str)| results.get(place + 1).is_none_or(|next| !next.starts_with(text));
+    let seen: String = results.iter().enumerate().filter(is_longest).map(|(_, text)| *text).collect();
     let step = |call: &Call<_>| match (call.op, call.is_required()) {
         (Command::Get(text), true) => Some(Step::Get(prefixes.of(text))),
         (Command::Get(_), false) => None,
         (Command::Put(text), required) => Some(prefixes.of(text)).filter(|&to| required || to != UNSEEN).map(Step::Put),
+        (Command::Append(text), required) if !seen.contains(text) => required.then_some(Step::Put(UNSEEN)),
         (Command::Append(text), true) => Some(Step::Append(text)),
         (Command::Append(text), false) => Some(Step::OptionalAppend(text)),
     };
     let steps: Vec<_> = calls.iter().filter_map(|call| Some(call.with(step(call)?))).collect();
-    search(&prefixes, &Unguided, &steps, budget)
+    search(&prefixes, &prefixes, &steps, budget)
 }
 
 impl Prefixes<'_> {
@@ -88,5 +97,11 @@ impl<'h> Steps for Prefixes<'h> {
 
     fn only_reads(&self, op: &Step<'h>) -> bool {
         matches!(op, Step::Get(_))
+    }
+}
+
+impl<'h> Guide<Self> for Prefixes<'h> {
+    fn is_forced(&self, _: &Self, state: &Prefix, op: &Step<'h>) -> bool {
+        self.only_reads(op) || (*state == UNSEEN && *op == Step::Put(UNSEEN))
     }
 }
