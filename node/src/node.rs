@@ -9,7 +9,7 @@ use serde::Serialize;
 
 use crate::bugs;
 use crate::journal::{Disk, Journal, Unsaved};
-use crate::limits::MAX_MESSAGE;
+use crate::limits::{DOZE_AFTER_TICKS, MAX_MESSAGE};
 use crate::operation::{Reply, Request, Ticket};
 use crate::protocol::{Out, Protocol, Setup, encode};
 use crate::relay::Relay;
@@ -47,8 +47,16 @@ impl Boot<'_> {
             protocol.recover(record.map_err(unreadable)?);
         }
         let journal = Journal::create(self.disk, self.setup, &encode_all(protocol.checkpoint()))?;
-        let mut node =
-            Stack { id: self.setup.id, protocol, out: Out::<P>::default(), relay: Relay::new(self.setup), journal };
+        let mut node = Stack {
+            id: self.setup.id,
+            tick: self.setup.tick,
+            protocol,
+            out: Out::<P>::default(),
+            relay: Relay::new(self.setup),
+            journal,
+            unanswered: 0,
+            idle_ticks: 0,
+        };
         node.on_tick(self.now);
         Ok(Box::new(node))
     }
@@ -56,10 +64,14 @@ impl Boot<'_> {
 
 struct Stack<P: Protocol> {
     id: NodeId,
+    tick: Duration,
     protocol: P,
     out: Out<P>,
     relay: Relay,
     journal: Journal,
+    /// The clients' requests that are waiting, and the ticks since one came.
+    unanswered: usize,
+    idle_ticks: u64,
 }
 
 impl<P: Protocol> Stack<P> {
@@ -90,6 +102,7 @@ impl<P: Protocol> Stack<P> {
         while self.route(now) {
             self.protocol.on_batch_end(now, &mut self.out);
         }
+        self.unanswered -= self.out.replies.len();
         let output = Output { datagrams: self.relay.flush(), replies: mem::take(&mut self.out.replies) };
         Unsaved::new(encode_all(self.out.records.drain(..)), output)
     }
@@ -97,6 +110,7 @@ impl<P: Protocol> Stack<P> {
 
 impl<P: Protocol> Node for Stack<P> {
     fn on_request(&mut self, now: Duration, ticket: Ticket, request: Request) {
+        (self.unanswered, self.idle_ticks) = (self.unanswered + 1, 0);
         self.protocol.on_request(now, ticket, request, &mut self.out);
     }
 
@@ -112,6 +126,13 @@ impl<P: Protocol> Node for Stack<P> {
 
     fn on_tick(&mut self, now: Duration) {
         self.relay.tick();
+        self.idle_ticks += 1;
+        // While all links work, the others can ask for whatever they need, and heartbeats are all that ticks are for.
+        let may_doze = self.unanswered == 0 && self.idle_ticks > DOZE_AFTER_TICKS && self.relay.is_whole();
+        if may_doze && (now.as_nanos() / self.tick.as_nanos()) % 2 == 1 {
+            return;
+        }
+        self.relay.send_heartbeat();
         self.protocol.on_tick(now, &mut self.out);
     }
 

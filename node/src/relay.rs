@@ -57,13 +57,24 @@ impl Relay {
         }
     }
 
-    /// Ages what is known of the links, and queues a heartbeat.
+    /// Ages what is known of the links.
     pub fn tick(&mut self) {
         for peer in &mut self.peers {
             peer.audible_for = peer.audible_for.saturating_sub(1);
             peer.trusted_for = peer.trusted_for.saturating_sub(1);
         }
+    }
+
+    pub fn send_heartbeat(&mut self) {
         self.send(self.others, &[]);
+    }
+
+    /// Whether every link of the cluster is known to work.
+    pub fn is_whole(&self) -> bool {
+        self.others.iter().all(|node| {
+            let peer = &self.peers[node.index()];
+            peer.audible_for > 0 && peer.hears == self.others.with(self.id).without(node)
+        })
     }
 
     /// Forwards what needs it, and returns the packets that are new and meant for this node.

@@ -3,7 +3,7 @@
 use oneway_quorum::{Family, Link, NodeSet, Pattern, Quorums};
 
 use super::*;
-use crate::limits::{MAX_PENDING, PATIENCE};
+use crate::limits::{DOZE_AFTER_TICKS, MAX_PENDING, PATIENCE};
 use crate::operation::Failure;
 
 fn under_f1(access: Access) -> Cluster {
@@ -126,13 +126,17 @@ fn ten_thousand_keys_are_served_soon_after_each_change_of_pattern() {
 }
 
 #[test]
-fn a_healthy_cluster_pushes_no_state() {
+fn an_idle_healthy_cluster_pushes_no_state_and_dozes_until_a_fault() {
     let mut cluster = settled(Object::Register, Access::Gqs, &System::figure1());
     on_every_key(&mut cluster, A, 2000, |key| Operation::Write(key.into()));
+    cluster.run_for(DOZE_AFTER_TICKS as u32 * TICK);
     let (datagrams, bytes) = (cluster.network.datagrams, cluster.network.bytes);
     cluster.run_for(100 * TICK);
-    assert_eq!(cluster.network.datagrams - datagrams, 100 * 4 * 3);
-    assert!(cluster.network.bytes - bytes < 100 * 4 * 3 * 50);
+    assert_eq!(cluster.network.datagrams - datagrams, 50 * 4 * 3);
+    assert!(cluster.network.bytes - bytes < 50 * 4 * 3 * 50);
+
+    cluster.apply(&System::figure1().patterns[0]);
+    assert!(write(&mut cluster, A, 0, 1) < 15 * TICK);
 }
 
 #[test]
