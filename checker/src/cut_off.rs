@@ -46,7 +46,7 @@ pub(crate) fn allowing_for(
         let on_key = history.operations().filter(|operation| operation.key().id() == last.key().id());
         let total = on_key.filter(|operation| operation.outcome() == Outcome::Ok).count();
         let line = last.completed().map_or(0, |at| at.line());
-        let progress = Progress { reason: StopReason::Cut, explained: total - 1, total, line };
+        let progress = Progress { reason: StopReason::Truncated, explained: total - 1, total, line };
         KeyReport { progress: Some(progress), ..KeyReport::new(name, Verdict::Unknown) }
     });
     Ok(Report { suggested_initial: report.suggested_initial, ..Report::new(report.keys) })

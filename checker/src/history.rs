@@ -274,8 +274,8 @@ pub struct Fault {
     pub at: Moment,
     /// Its process, such as `nemesis`.
     pub process: String,
-    /// Its `type`: `invoke`, `ok`, `fail` or `info`.
-    pub kind: &'static str,
+    /// Its `type`, or `None` if that is `invoke`.
+    pub outcome: Option<Outcome>,
     /// Its function, such as `start-partition`.
     pub f: String,
     /// Its value. [`parse_edn`](crate::parse_edn) reads EDN that a string holds.

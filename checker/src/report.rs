@@ -99,7 +99,7 @@ impl fmt::Display for Progress {
         let limit = match reason {
             StopReason::Time => "time",
             StopReason::Memory => "memory",
-            StopReason::Cut => {
+            StopReason::Truncated => {
                 return write!(
                     f,
                     "cannot explain the value of line {line}, which has no line end and may be cut off; \
@@ -127,7 +127,7 @@ pub enum StopReason {
     /// The search found an order that the verifier refused, as when a model's steps are not repeatable.
     Unverified,
     /// Only the last value of the file cannot be explained, and a crash may have cut it short.
-    Cut,
+    Truncated,
 }
 
 /// Why a key is invalid.

@@ -61,6 +61,11 @@ pub fn progress(length: u64) -> ProgressBar {
     ProgressBar::new(length).with_style(style.progress_chars("=> ")).with_finish(indicatif::ProgressFinish::AndClear)
 }
 
+/// `1 key`, `2000 keys`: with no separators, for the sake of scripts.
+pub fn count(number: usize, noun: &str) -> String {
+    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
+}
+
 /// Lays rows out in columns. Cells may hold colour.
 pub fn table(rows: &[Vec<String>]) -> String {
     let width = |cell: &String| anstream::adapter::strip_str(cell).to_string().chars().count();

@@ -22,6 +22,7 @@ const PACKET_OVERHEAD_BYTES: usize = 128;
 
 /// The faults of a link that is not cut. The default changes nothing.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
 pub struct Degradation {
     /// The least time that each packet takes.
     pub delay: Duration,
@@ -34,6 +35,33 @@ pub struct Degradation {
 }
 
 impl Degradation {
+    /// No fault, to add some to: `Degradation::NONE.with_loss(0.1)`.
+    pub const NONE: Self = Self { delay: Duration::ZERO, jitter: Duration::ZERO, loss: 0.0, duplicate: 0.0 };
+
+    /// The same, with this [`delay`](Self::delay).
+    #[must_use]
+    pub const fn with_delay(self, delay: Duration) -> Self {
+        Self { delay, ..self }
+    }
+
+    /// The same, with this [`jitter`](Self::jitter).
+    #[must_use]
+    pub const fn with_jitter(self, jitter: Duration) -> Self {
+        Self { jitter, ..self }
+    }
+
+    /// The same, with this [`loss`](Self::loss).
+    #[must_use]
+    pub const fn with_loss(self, loss: f64) -> Self {
+        Self { loss, ..self }
+    }
+
+    /// The same, with this [`duplicate`](Self::duplicate).
+    #[must_use]
+    pub const fn with_duplicate(self, duplicate: f64) -> Self {
+        Self { duplicate, ..self }
+    }
+
     pub(crate) fn is_valid(&self) -> bool {
         self.delay.max(self.jitter) <= MAX_DELAY && [self.loss, self.duplicate].iter().all(|p| (0.0..=1.0).contains(p))
     }

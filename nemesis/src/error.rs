@@ -23,12 +23,14 @@ pub enum Error {
     },
     /// A program to start does not exist.
     #[error("cannot find the program `{program}` (or the interpreter on its first line): install it, or give its path")]
+    #[non_exhaustive]
     MissingProgram {
         /// The program, as the command names it.
         program: String,
     },
     /// A program exists, but could not be started.
     #[error("cannot start `{program}`: {cause}")]
+    #[non_exhaustive]
     Start {
         /// The program, as the command names it.
         program: String,
@@ -37,6 +39,7 @@ pub enum Error {
     },
     /// A log or a folder could not be used.
     #[error("cannot use {}: {cause}", path.display())]
+    #[non_exhaustive]
     File {
         /// The log or the folder.
         path: PathBuf,

@@ -12,6 +12,7 @@ use crate::Error;
 
 /// How the rules are set.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Firewall {
     /// Over netlink, with no outside program.
     #[default]

@@ -21,6 +21,7 @@ const MAX_NAME_BYTES: usize = 64;
 
 /// What the faults of one link have done to its packets.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Counters {
     /// Dropped by a cut, including those that were being delayed when it came.
     pub dropped: u64,

@@ -45,6 +45,7 @@ pub struct Config {
 }
 
 /// The quorum access functions.
+// Journals store a variant by its place, so a new one goes last.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
@@ -56,6 +57,7 @@ pub enum Access {
 }
 
 /// The kind of object that a cluster serves, one for each key.
+// Journals store a variant by its place, so a new one goes last.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]

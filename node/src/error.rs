@@ -13,6 +13,7 @@ pub enum Error {
     Config(String),
     /// An address cannot be used.
     #[error("cannot listen on {address}: {cause}")]
+    #[non_exhaustive]
     Listen {
         /// The address.
         address: SocketAddr,
@@ -21,6 +22,7 @@ pub enum Error {
     },
     /// The storage cannot be read or written, is damaged, or is not this node's.
     #[error("{}: {cause}", path.display())]
+    #[non_exhaustive]
     Storage {
         /// The node's folder.
         path: PathBuf,

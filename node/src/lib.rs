@@ -32,5 +32,5 @@ mod wire;
 
 pub use config::{Access, Bug, Config, Object};
 pub use error::Error;
-pub use limits::MAX_CLUSTER;
+pub use limits::{MAX_CLUSTER, MAX_TICK, MIN_TICK};
 pub use runtime::serve;

@@ -50,10 +50,10 @@ pub(crate) const JOURNAL_SLACK: usize = 1 << 20;
 pub(crate) const SILENCE_TICKS: u32 = 5;
 
 /// The shortest tick: the resolution of the runtime's timer.
-pub(crate) const MIN_TICK: Duration = Duration::from_millis(1);
+pub const MIN_TICK: Duration = Duration::from_millis(1);
 
 /// The longest tick, which leaves time to repeat a request a few times within [`PATIENCE`].
-pub(crate) const MAX_TICK: Duration = Duration::from_secs(1);
+pub const MAX_TICK: Duration = Duration::from_secs(1);
 
 /// A node of a whole cluster skips every other tick once it has had no request for this many.
 pub(crate) const DOZE_AFTER_TICKS: u64 = 40;

@@ -13,7 +13,7 @@ use crate::{NodeSet, Pattern, Residual};
 /// A group of nodes that could be the live set of a pattern.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
-pub struct Candidate {
+pub(crate) struct Candidate {
     /// A strongly connected component of the residual graph: the largest possible write quorum.
     pub component: NodeSet,
     /// The nodes that reach it, itself included: the largest possible read quorum.

@@ -2,7 +2,8 @@
 
 use itertools::Itertools;
 
-use crate::{Candidate, NodeSet};
+use crate::NodeSet;
+use crate::choice::Candidate;
 
 /// Some patterns that have no quorum system. Without any one of them, the rest have one.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -12,7 +13,7 @@ pub struct Conflict {
     /// The positions of the patterns, in rising order.
     pub patterns: Vec<usize>,
     /// For each of `patterns`, the groups that could be its live set, largest first.
-    pub candidates: Vec<Vec<Candidate>>,
+    candidates: Vec<Vec<Candidate>>,
 }
 
 /// A step of the argument: `candidate` of `pattern` suits nothing that is left of `against`.

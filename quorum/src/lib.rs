@@ -40,7 +40,6 @@ mod residual;
 mod solver;
 mod sweep;
 
-pub use choice::Candidate;
 pub use conflict::Conflict;
 pub use expansion::Expansion;
 pub use nodes::{Link, MAX_NODES, NodeId, NodeSet};

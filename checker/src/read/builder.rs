@@ -61,6 +61,15 @@ impl Kind {
         })
     }
 
+    fn outcome(self) -> Option<Outcome> {
+        match self {
+            Self::Invoke => None,
+            Self::Ok => Some(Outcome::Ok),
+            Self::Fail => Some(Outcome::Fail),
+            Self::Info => Some(Outcome::Info),
+        }
+    }
+
     fn name(self) -> &'static str {
         match self {
             Self::Invoke => "invoke",
@@ -174,7 +183,7 @@ impl Builder {
             let name = brief(&process);
             self.warn(at.line, format!("process `{name}` is not a number, so this is a fault, and is not checked"));
         }
-        self.history.faults.push(Fault { at, process, kind: event.kind.name(), f, value });
+        self.history.faults.push(Fault { at, process, outcome: event.kind.outcome(), f, value });
     }
 
     fn invoke(&mut self, process: i64, event: &Event, at: Moment) -> Result<(), String> {

@@ -187,7 +187,7 @@ fn no_violation_rests_on_a_value_that_may_be_cut_short() {
             let stop = report.keys[0].progress.as_ref().map(|progress| (progress.reason, progress.line));
             assert_eq!(
                 (report.verdict, stop),
-                (verdict, (verdict == Verdict::Unknown).then_some((StopReason::Cut, 4))),
+                (verdict, (verdict == Verdict::Unknown).then_some((StopReason::Truncated, 4))),
                 "{end}"
             );
         }

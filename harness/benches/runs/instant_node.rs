@@ -1,13 +1,18 @@
 //! A node that answers at once, so that only the harness limits the rate.
 
+use std::cell::RefCell;
 use std::collections::HashMap;
-use std::io::{BufRead, BufReader, Write};
-use std::net::{Ipv4Addr, TcpListener, TcpStream};
+use std::net::Ipv4Addr;
+use std::rc::Rc;
 
 use serde::Deserialize;
+use tokio::io::{AsyncBufReadExt, AsyncWriteExt, BufReader};
+use tokio::net::{TcpListener, TcpStream};
 
 pub const FLAG: &str = "--instant-node";
 pub const PORT: u16 = 7000;
+
+type Registers = Rc<RefCell<HashMap<u64, u64>>>;
 
 #[derive(Deserialize)]
 struct Request {
@@ -18,32 +23,29 @@ struct Request {
 }
 
 pub fn serve() {
-    let mut registers = HashMap::new();
-    for stream in TcpListener::bind((Ipv4Addr::UNSPECIFIED, PORT)).unwrap().incoming() {
-        // A connection that breaks is over, and the next one is as welcome.
-        let _ = stream.and_then(|stream| answer(&stream, &mut registers));
-    }
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_io().build().unwrap();
+    tokio::task::LocalSet::new().block_on(&runtime, async {
+        let (listener, registers) =
+            (TcpListener::bind((Ipv4Addr::UNSPECIFIED, PORT)).await.unwrap(), Registers::default());
+        while let Ok((stream, _)) = listener.accept().await {
+            tokio::task::spawn_local(answer(stream, Rc::clone(&registers)));
+        }
+    });
 }
 
-fn answer(mut stream: &TcpStream, registers: &mut HashMap<u64, u64>) -> std::io::Result<()> {
+async fn answer(stream: TcpStream, registers: Registers) -> std::io::Result<()> {
     stream.set_nodelay(true)?;
-    let (mut reader, mut line, mut replies) = (BufReader::new(stream), String::new(), Vec::new());
-    while reader.read_line(&mut line)? > 0 {
+    let mut lines = BufReader::new(stream).lines();
+    while let Some(line) = lines.next_line().await? {
         let Request { msg_id, key, value } = serde_json::from_str(&line)?;
-        write!(replies, r#"{{"in_reply_to":{msg_id},"#)?;
-        match (value, registers.get(&key)) {
-            (None, Some(value)) => writeln!(replies, r#""type":"read_ok","value":{value}}}"#)?,
-            (None, None) => writeln!(replies, r#""type":"error","code":20}}"#)?,
-            (Some(value), _) => {
-                registers.insert(key, value);
-                writeln!(replies, r#""type":"write_ok"}}"#)?;
+        let body = match value {
+            None => format!(r#""read_ok","value":{}"#, serde_json::json!(registers.borrow().get(&key))),
+            Some(value) => {
+                registers.borrow_mut().insert(key, value);
+                r#""write_ok""#.to_owned()
             }
-        }
-        line.clear();
-        if reader.buffer().is_empty() {
-            stream.write_all(&replies)?;
-            replies.clear();
-        }
+        };
+        lines.get_mut().write_all(format!("{{\"in_reply_to\":{msg_id},\"type\":{body}}}\n").as_bytes()).await?;
     }
     Ok(())
 }

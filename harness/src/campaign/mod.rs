@@ -64,7 +64,7 @@ pub fn run(
     let name = if let [only] = scenarios { only.name() } else { "campaign" };
     let shelf = Shelf::claim(&folder::out_or_default(out, name)?, Manifest::FILE)?;
     let manifest_file = shelf.path.join(Manifest::FILE);
-    if let Some(stored) = shelf::read_manifest::<Manifest>(&manifest_file)? {
+    if let Some(stored) = folder::read_json::<Manifest>(&manifest_file)? {
         let other_shard = (stored.shard != manifest.shard).then_some("another shard");
         if let Some(difference) = stored.difference(&manifest).or(other_shard) {
             return Err(shelf.holds_another("campaign", difference));
@@ -72,7 +72,7 @@ pub fn run(
     }
     shelf.judge_killed_runs()?;
     let mut agenda = CampaignAgenda::new(scenarios, &manifest, options, &shelf)?;
-    shelf::write_json(&manifest_file, &manifest)?;
+    folder::write_json(&manifest_file, &manifest)?;
     let worked = work_through(&mut agenda, options.jobs);
     let status = agenda.status;
     drop(agenda);
@@ -87,7 +87,7 @@ pub fn run(
 
 /// Also makes sure that each scenario can be planned, before anything is written.
 fn manifest(scenarios: &[Scenario], options: &Options, out: Option<&Path>) -> Result<Manifest, Failure> {
-    let stored = out.map(|out| shelf::read_manifest::<Manifest>(&out.join(Manifest::FILE))).transpose()?.flatten();
+    let stored = out.map(|out| folder::read_json::<Manifest>(&out.join(Manifest::FILE))).transpose()?.flatten();
     let seed = match (stored, options.shard) {
         (Some(stored), _) => stored.seed,
         (None, Some(_)) => AGREED_SEED,

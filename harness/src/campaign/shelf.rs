@@ -3,11 +3,7 @@
 //! Nothing in it names a path outside, so it can be moved to another machine.
 
 use std::fs::{self, File, TryLockError};
-use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
-
-use serde::de::DeserializeOwned;
-use serde::{Deserialize, Serialize};
 
 use crate::folder::{self, Results, RunFolder};
 use crate::runner;
@@ -92,26 +88,6 @@ pub fn subfolders(path: &Path) -> Result<Vec<String>, Failure> {
     let mut names: Vec<String> = folders.filter_map(|entry| entry.file_name().into_string().ok()).collect();
     names.sort();
     Ok(names)
-}
-
-/// None if there is no such file.
-pub fn read_manifest<T: DeserializeOwned>(path: &Path) -> Result<Option<T>, Failure> {
-    #[derive(Deserialize)]
-    struct Versioned {
-        format: u32,
-    }
-    let text = match fs::read(path) {
-        Err(error) if matches!(error.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory) => return Ok(None),
-        text => text.map_err(|error| Failure::reading(path, error))?,
-    };
-    let Versioned { format } = serde_json::from_slice(&text).map_err(|error| Failure::reading(path, error))?;
-    folder::check_format(format).map_err(|message| Failure::reading(path, message))?;
-    serde_json::from_slice(&text).map(Some).map_err(|error| Failure::reading(path, error))
-}
-
-pub fn write_json(path: &Path, value: &impl Serialize) -> Result<(), Failure> {
-    let text = serde_json::to_string_pretty(value).expect("what we store has only string keys") + "\n";
-    folder::replace(path, text.as_bytes())
 }
 
 /// `name` made fit for a folder, and different from those in `taken` even where case does not count.

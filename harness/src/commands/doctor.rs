@@ -113,7 +113,7 @@ impl Trial {
         round_trip(&hub, A_TO_B.reversed())?;
 
         self.reached = Check::Delay;
-        let slow = Degradation { delay: DELAY, ..Degradation::default() };
+        let slow = Degradation::NONE.with_delay(DELAY);
         network.set_links(&BTreeSet::new(), &BTreeMap::from([(A_TO_B, slow)]))?;
         if round_trip(&hub, A_TO_B)? < DELAY {
             return Err(Failure::cannot_run("a datagram on a slow link was not delayed"));

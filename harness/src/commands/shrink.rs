@@ -27,7 +27,7 @@ pub struct Args {
     out: Option<PathBuf>,
     /// Stop after this long, with the best so far
     #[arg(long, value_name = "TIME", default_value = "5m")]
-    budget: TimeSpan,
+    time: TimeSpan,
     /// How many runs a smaller scenario is judged by; raise it for a rare failure
     #[arg(long, value_name = "N", default_value_t = 4, value_parser = clap::value_parser!(u16).range(1..=1000))]
     tries: u16,
@@ -42,7 +42,7 @@ pub struct Args {
 #[derive(Serialize)]
 struct Summary {
     verdict: Verdict,
-    scenario: String,
+    file: String,
     reproduced: bool,
     complete: bool,
     before: Size,
@@ -61,19 +61,19 @@ pub fn run(args: Args) -> Result<Status, Failure> {
     let original = Candidate::new(&run.plan, results.verdict);
     let before = original.size();
     let out = folder::out_or_default(args.out.as_deref(), &format!("{}-shrunk", run.plan.scenario.name()))?;
-    let mut trials = Trials::start(&out, &original, args.jobs.into(), args.budget.0)?;
-    console::note(format!("shrinking {before}, for up to {}; Ctrl-C keeps the best so far", args.budget));
+    let mut trials = Trials::start(&out, &original, args.jobs.into(), args.time.0)?;
+    console::note(format!("shrinking {before}, for up to {}; Ctrl-C keeps the best so far", args.time));
     let outcome = shrink::shrink(&mut trials, original, &culprits, args.tries.into())?;
     let (started, finding) = (trials.started, finding(&outcome));
     let has_example = trials.finish(&outcome.best, &finding)?;
     let Outcome { best, reproduced, measured, complete } = outcome;
-    let scenario = out.join(folder::SCENARIO).display().to_string();
+    let file = out.join(folder::SCENARIO).display().to_string();
     if args.json {
         let (verdict, after) = (best.verdict, best.size());
-        console::json(&Summary { verdict, scenario, reproduced, complete, before, after, measured, trials: started });
+        console::json(&Summary { verdict, file, reproduced, complete, before, after, measured, trials: started });
     } else {
         console::out(format!("before: {before}\nafter:  {} (found in {started} runs)\n{finding}", best.size()));
-        console::out(format!("repeat: oneway run {}", shell::quote(&scenario)));
+        console::out(format!("repeat: oneway run {}", shell::quote(&file)));
         if has_example {
             console::out(format!("report: {}", out.join(shrink::EXAMPLE).join(folder::REPORT).display()));
         }
@@ -106,7 +106,7 @@ fn finding(outcome: &Outcome) -> String {
         (true, _) => format!("It was {verdict} in {failures} of {runs} fresh runs."),
     };
     if !outcome.complete {
-        text += "\nThe search stopped early, at its --budget or at Ctrl-C. This is the best so far.";
+        text += "\nThe search stopped early, at its --time or at Ctrl-C. This is the best so far.";
     }
     text
 }

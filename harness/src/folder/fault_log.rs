@@ -134,7 +134,10 @@ impl FaultRecord {
         };
         for (link, &DegradationRecord { delay, jitter, loss, duplicate }) in &self.degraded {
             let [delay, jitter] = [delay, jitter].map(Duration::from_nanos);
-            faults.degraded.insert(names.parse_link(link)?, Degradation { delay, jitter, loss, duplicate });
+            faults.degraded.insert(
+                names.parse_link(link)?,
+                Degradation::NONE.with_delay(delay).with_jitter(jitter).with_loss(loss).with_duplicate(duplicate),
+            );
         }
         for (link, &period) in &self.flapping {
             faults.flapping.insert(names.parse_link(link)?, Duration::from_nanos(period));

@@ -1,6 +1,7 @@
 //! The run folder. Everything after a run reads only this, so it can be done again later, elsewhere.
 
 mod fault_log;
+mod json;
 mod results;
 mod timeline;
 
@@ -9,6 +10,7 @@ use std::io::{ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
 pub use fault_log::{Ending, Event, FaultLog, FaultRecord, LinkCounts};
+pub use json::{read_json, write_json};
 pub use results::{OperationCounts, PhaseResult, Results, Safety};
 pub use timeline::Timeline;
 
@@ -67,7 +69,8 @@ impl RunFolder {
         if !path.join(SCENARIO).is_file() {
             return Err(Failure::bad_input(format!("{} is not a run folder: it has no {SCENARIO}", path.display())));
         }
-        Results::check_format_in(path)?;
+        // Missing or damaged results can be worked out again.
+        json::refuse_newer(&path.join(RESULTS), &fs::read(path.join(RESULTS)).unwrap_or_default())?;
         Ok(Self { path: path.to_owned(), plan: Plan::read(&path.join(SCENARIO))? })
     }
 

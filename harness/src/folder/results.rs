@@ -1,11 +1,10 @@
 //! `results.json`: the verdict on a run, and the reasons for it.
 
-use std::fs;
 use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
-use super::{FaultRecord, LinkCounts, RESULTS, check_format, replace};
+use super::{FaultRecord, LinkCounts, RESULTS, read_json, write_json};
 use crate::status::{Failure, Status};
 use crate::verdict::Verdict;
 
@@ -88,25 +87,11 @@ impl Results {
 
     /// The results in the run folder `folder`.
     pub fn read(folder: &Path) -> Result<Self, Failure> {
-        Self::check_format_in(folder)?;
         let path = folder.join(RESULTS);
-        let text = fs::read(&path).map_err(|error| Failure::reading(&path, error))?;
-        serde_json::from_slice(&text).map_err(|error| Failure::reading(&path, error))
+        read_json(&path)?.ok_or_else(|| Failure::reading(&path, "there is no such file"))
     }
 
     pub fn write(&self, folder: &Path) -> Result<(), Failure> {
-        let text = serde_json::to_string_pretty(self).expect("results have only string keys") + "\n";
-        replace(&folder.join(RESULTS), text.as_bytes())
-    }
-
-    /// Refuses results of a newer format. Missing or damaged ones can be worked out again.
-    pub(super) fn check_format_in(folder: &Path) -> Result<(), Failure> {
-        #[derive(Deserialize)]
-        struct Versioned {
-            format: u32,
-        }
-        let path = folder.join(RESULTS);
-        let found = fs::read(&path).ok().and_then(|text| serde_json::from_slice::<Versioned>(&text).ok());
-        found.map_or(Ok(()), |found| check_format(found.format).map_err(|message| Failure::reading(&path, message)))
+        write_json(&folder.join(RESULTS), self)
     }
 }

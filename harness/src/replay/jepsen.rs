@@ -142,7 +142,7 @@ impl Reader<'_> {
     fn apply(&mut self, entry: &Fault, request: Option<&Value>) -> Result<(), String> {
         let line = entry.at.line();
         match (outcome(&entry.value), &*entry.f, &entry.value) {
-            _ if entry.kind == "fail" || HARMLESS.contains(&&*entry.f) => Ok(()),
+            _ if entry.outcome == Some(oneway_checker::Outcome::Fail) || HARMLESS.contains(&&*entry.f) => Ok(()),
             (Some(Outcome::Nothing), ..) => Ok(()),
             (Some(Outcome::Isolated(grudge)), ..) | (None, "start-partition", grudge @ Value::Object(_)) => {
                 self.cut(grudge, line)

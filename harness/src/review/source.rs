@@ -26,9 +26,9 @@ pub enum Kind {
 impl Source {
     /// What `path` itself is, if anything.
     pub fn at(path: &Path) -> Result<Option<Self>, Failure> {
-        let kind = if let Some(manifest) = shelf::read_manifest(&path.join(campaign::Manifest::FILE))? {
+        let kind = if let Some(manifest) = folder::read_json(&path.join(campaign::Manifest::FILE))? {
             Kind::Campaign(manifest)
-        } else if let Some(manifest) = shelf::read_manifest(&path.join(sweep::Manifest::FILE))? {
+        } else if let Some(manifest) = folder::read_json(&path.join(sweep::Manifest::FILE))? {
             Kind::Sweep(manifest)
         } else if RunFolder::is_at(path) || is_stillborn_run(path) {
             RunFolder::open(path)?;

@@ -61,5 +61,6 @@ struct Versioned {
 }
 
 fn check_format(format: Option<u32>) -> Result<(), Problem> {
-    folder::check_format(format.unwrap_or(folder::FORMAT)).map_err(|message| Problem::new("format", message))
+    // Files that people write leave it out, and must keep their meaning when there are more formats.
+    folder::check_format(format.unwrap_or(1)).map_err(|message| Problem::new("format", message))
 }

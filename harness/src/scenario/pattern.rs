@@ -146,8 +146,11 @@ impl DegradeTable {
         require_within("jitter", self.jitter, TimeSpan::default()..=MAX_DELAY)?;
         require_within("loss", self.loss, 0.0..=1.0)?;
         require_within("duplicate", self.duplicate, 0.0..=1.0)?;
-        let how =
-            Degradation { delay: self.delay.0, jitter: self.jitter.0, loss: self.loss, duplicate: self.duplicate };
+        let how = Degradation::NONE
+            .with_delay(self.delay.0)
+            .with_jitter(self.jitter.0)
+            .with_loss(self.loss)
+            .with_duplicate(self.duplicate);
         if how == Degradation::default() {
             return Err(Problem::new(
                 "links",

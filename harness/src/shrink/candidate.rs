@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use serde::Serialize;
 
+use crate::console;
 use crate::plan::{self, Plan};
 use crate::scenario::{PatternTable, PhaseTable, ScenarioFile, Workload};
 use crate::time_span::{TimeSpan, nanos};
@@ -55,7 +56,7 @@ pub struct Size {
 impl fmt::Display for Size {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         for (count, noun) in [(self.phases, "phase"), (self.faults, "fault"), (self.clients, "client")] {
-            write!(f, "{count} {noun}{}, ", if count == 1 { "" } else { "s" })?;
+            write!(f, "{}, ", console::count(count, noun))?;
         }
         TimeSpan(Duration::from_nanos(self.duration)).fmt(f)
     }

@@ -44,8 +44,8 @@ pub fn run(scenario: &Scenario, options: &Options, out: Option<&Path>) -> Result
     let mut tally = Tally::new(&manifest)?;
     let shelf = Shelf::claim(&folder::out_or_default(out, &format!("sweep-{}", scenario.name()))?, Manifest::FILE)?;
     let manifest_file = shelf.path.join(Manifest::FILE);
-    match shelf::read_manifest::<Manifest>(&manifest_file)? {
-        None => shelf::write_json(&manifest_file, &manifest)?,
+    match folder::read_json::<Manifest>(&manifest_file)? {
+        None => folder::write_json(&manifest_file, &manifest)?,
         Some(stored) => {
             let other_shard = (stored.shard != manifest.shard).then_some("another shard");
             if let Some(difference) = stored.difference(&manifest).or(other_shard) {
@@ -79,6 +79,6 @@ fn without_faults(scenario: &Scenario) -> Result<Scenario, Failure> {
 
 /// Writes the results and the index of one sweep into `folder`.
 pub fn write(results: &SweepResults, folder: &Path) -> Result<(), Failure> {
-    shelf::write_json(&folder.join(folder::RESULTS), results)?;
+    folder::write_json(&folder.join(folder::RESULTS), results)?;
     report::write_sweeps(&[(results.scenario.clone(), results)], &folder.join(shelf::INDEX))
 }

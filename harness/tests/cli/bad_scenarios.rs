@@ -22,6 +22,7 @@ fn syntax_and_keys() {
     refused(format!("{NODES}[workload\n"), 2, "]");
     refused(format!("{NODES}[workload]\nclinets = 2\n"), 3, "did you mean `clients`?");
     refused(format!("{NODES}[system]\nkind = \"gsq\"\n"), 3, "did you mean `gqs`?");
+    refused(format!("{NODES}[system]\ntick = \"2s\"\n"), 3, "from 1ms to 1s");
     refused(format!("{NODES}[[phase]]\nduration = 2\n"), 3, "with its unit");
     refused(format!("{NODES}[[phase]]\npattern = \"nope\"\n"), 3, "unknown pattern `nope`");
     refused(format!("{NODES}format = 2\nnovelty = true\n"), 2, "format 2");

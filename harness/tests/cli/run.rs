@@ -1,7 +1,10 @@
 //! `oneway run`: the run folder, the clients, and the verdict's edges.
 
 use std::collections::{BTreeMap, HashSet};
+use std::fs::File;
+use std::io::{BufRead, BufReader};
 
+use nix::pty::{OpenptyResult, Winsize, openpty};
 use serde_json::Value;
 
 use crate::oneway::{BINARY, Desk, Output, by_phase};
@@ -190,5 +193,24 @@ fn the_built_in_protocols_run_on_nine_nodes() {
         );
         let results = Desk::new().write("s.toml", scenario).run("run s.toml --json").exits(0).json();
         assert_eq!(by_phase(&results, "served"), ["a b c d e f g"], "{workload}");
+    }
+}
+
+#[test]
+fn a_terminal_gets_progress_and_colour_unless_no_color_is_set() {
+    let desk = Desk::new();
+    desk.write("s.toml", "nodes = ['a']\nphase = [{ duration = '20s', until_served = '1s' }]\n");
+    for no_color in ["", "1"] {
+        let size = Winsize { ws_row: 24, ws_col: 100, ws_xpixel: 0, ws_ypixel: 0 };
+        let OpenptyResult { master, slave } = openpty(&size, None).unwrap();
+        let mut command = desk.program(BINARY);
+        command.args(["run", "s.toml"]).env_clear().envs([("TERM", "xterm"), ("NO_COLOR", no_color)]);
+        let child = command.stdout(slave.try_clone().unwrap()).stderr(slave).spawn().unwrap();
+        drop(command);
+        let mut lines = BufReader::new(File::from(master)).lines().map_while(Result::ok);
+        let screen: String = lines.by_ref().take_while(|line| !line.starts_with("report: ")).collect();
+        Output::of(child).exits(0);
+        assert!(screen.contains("phase 1/1 (healthy)"), "{screen:?}");
+        assert_eq!(screen.contains("\x1b[32mvalid"), no_color.is_empty(), "{screen:?}");
     }
 }

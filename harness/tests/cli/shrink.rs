@@ -43,7 +43,7 @@ fn a_failure_shrinks_to_a_scenario_that_fails_the_same_way() {
 #[test]
 fn the_budget_and_ctrl_c_leave_the_best_so_far() {
     let desk = failed_run();
-    desk.run("shrink run --out none --budget 1ms").exits(3).prints("did not come back in time");
+    desk.run("shrink run --out none --time 1ms").exits(3).prints("did not come back in time");
     assert_eq!(desk.read("none/scenario.toml").matches("[[phase]]").count(), 4);
 
     let child = desk.spawn("shrink run --out stopped --tries 1");

@@ -161,8 +161,7 @@ fn senseless_faults_are_refused() {
     for link in [Link::new(A, A), Link::new(A, C)] {
         assert!(matches!(network.set_links(&BTreeSet::from([link]), &BTreeMap::new()), Err(Error::Usage(_))));
     }
-    let none = Degradation::default();
-    for faults in [Degradation { loss: f64::NAN, ..none }, Degradation { jitter: Duration::MAX, ..none }] {
+    for faults in [Degradation::NONE.with_loss(f64::NAN), Degradation::NONE.with_jitter(Duration::MAX)] {
         assert!(matches!(network.set_links(&BTreeSet::new(), &BTreeMap::from([(AB, faults)])), Err(Error::Usage(_))));
     }
 }

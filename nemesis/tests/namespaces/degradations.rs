@@ -25,7 +25,6 @@ crate::tests![
     a_link_is_never_healthy_between_two_faults,
 ];
 
-const NONE: Degradation = Degradation { delay: Duration::ZERO, jitter: Duration::ZERO, loss: 0.0, duplicate: 0.0 };
 const DELAY: Duration = Duration::from_millis(40);
 
 /// How many datagrams are under way at once: few enough for any socket's buffer.
@@ -51,18 +50,18 @@ fn in_each_direction(faults: Degradation, measure: impl Fn(&mut Cluster, Link, &
 }
 
 fn delay_holds_back_one_direction_only() {
-    in_each_direction(Degradation { delay: DELAY, ..NONE }, |cluster, link, from, to| {
+    in_each_direction(Degradation::NONE.with_delay(DELAY), |cluster, link, from, to| {
         let sent: Vec<_> = (0..WINDOW).map(|number| (Instant::now(), send(from, link.to, number)).0).collect();
         for (number, sent) in (0..).zip(sent) {
             assert_eq!(receive(to), number, "a plain delay keeps the order");
             assert!(sent.elapsed() >= DELAY);
         }
-        assert_eq!(cluster.counters(link), Counters { delayed: WINDOW.into(), ..Counters::default() });
+        assert_eq!(all_of(cluster.counters(link)), [0, 0, WINDOW.into(), 0]);
     });
 }
 
 fn jitter_reorders() {
-    in_each_direction(Degradation { delay: DELAY, jitter: 4 * DELAY, ..NONE }, |_, link, from, to| {
+    in_each_direction(Degradation::NONE.with_delay(DELAY).with_jitter(4 * DELAY), |_, link, from, to| {
         let start = Instant::now();
         (0..WINDOW).for_each(|number| send(from, link.to, number));
         let (mut numbers, times): (Vec<_>, Vec<_>) = (0..WINDOW).map(|_| (receive(to), start.elapsed())).unzip();
@@ -93,7 +92,7 @@ fn copies_received(link: Link, from: &UdpSocket, to: &UdpSocket) -> Vec<u32> {
 
 /// Lets the last markers arrive, and discards them.
 fn drain(cluster: &mut Cluster, link: Link, from: &UdpSocket, to: &UdpSocket, faults: Degradation) {
-    let through_relay = Degradation { delay: Duration::from_nanos(1), ..NONE };
+    let through_relay = Degradation::NONE.with_delay(Duration::from_nanos(1));
     cluster.degrade(&[link], through_relay);
     send(from, link.to, u32::MAX);
     while receive(to) != u32::MAX {}
@@ -104,7 +103,7 @@ fn drain(cluster: &mut Cluster, link: Link, from: &UdpSocket, to: &UdpSocket, fa
 const A_QUARTER: std::ops::Range<usize> = 400..600;
 
 fn loss_loses_its_share() {
-    let faults = Degradation { loss: 0.25, ..NONE };
+    let faults = Degradation::NONE.with_loss(0.25);
     in_each_direction(faults, |cluster, link, from, to| {
         let copies = copies_received(link, from, to);
         let lost = copies.iter().filter(|&&count| count == 0).count();
@@ -115,7 +114,7 @@ fn loss_loses_its_share() {
 }
 
 fn duplication_repeats_its_share() {
-    let faults = Degradation { duplicate: 0.25, ..NONE };
+    let faults = Degradation::NONE.with_duplicate(0.25);
     in_each_direction(faults, |cluster, link, from, to| {
         let copies = copies_received(link, from, to);
         let twice = copies.iter().filter(|&&count| count == 2).count();
@@ -132,7 +131,7 @@ fn noise(length: usize) -> Vec<u8> {
 }
 
 fn the_largest_datagram_arrives_whole() {
-    in_each_direction(Degradation { delay: DELAY, ..NONE }, |cluster, link, from, to| {
+    in_each_direction(Degradation::NONE.with_delay(DELAY), |cluster, link, from, to| {
         let (sent, mut received) = (noise(65_507), vec![0; 70_000]);
         from.send_to(&sent, (address(link.to), PORT)).unwrap();
         let length = to.recv(&mut received).unwrap();
@@ -151,7 +150,7 @@ fn tcp_is_delayed() {
     let mut cluster = Cluster::new(2);
     let ends = connect(&cluster);
     for link in [AB, AB.reversed()] {
-        cluster.degrade(&[link], Degradation { delay: DELAY, ..NONE });
+        cluster.degrade(&[link], Degradation::NONE.with_delay(DELAY));
         let start = Instant::now();
         (&ends[link.from.index()]).write_all(b"x").unwrap();
         (&ends[link.to.index()]).read_exact(&mut [0]).unwrap();
@@ -162,7 +161,8 @@ fn tcp_is_delayed() {
 fn tcp_carries_a_large_transfer_through_every_fault() {
     let mut cluster = Cluster::new(2);
     let millisecond = Duration::from_millis(1);
-    let faults = Degradation { delay: millisecond, jitter: millisecond, loss: 0.03, duplicate: 0.05 };
+    let faults =
+        Degradation::NONE.with_delay(millisecond).with_jitter(millisecond).with_loss(0.03).with_duplicate(0.05);
     cluster.degrade(&[AB, AB.reversed()], faults);
     let (ends, sent) = (connect(&cluster), noise(16 << 20));
     for link in [AB, AB.reversed()] {
@@ -181,14 +181,14 @@ fn tcp_carries_a_large_transfer_through_every_fault() {
 fn a_cut_drops_what_is_being_delayed() {
     let mut cluster = Cluster::new(2);
     let [a, b] = [A, B].map(|node| cluster.socket(node));
-    let slow = Degradation { delay: Duration::from_secs(3600), ..NONE };
+    let slow = Degradation::NONE.with_delay(Duration::from_secs(3600));
     cluster.degrade(&[AB], slow);
     send(&a, B, 1);
     until(|| cluster.counters(AB).delayed == 1);
     cluster.network.set_links(&BTreeSet::from([AB]), &BTreeMap::from([(AB, slow)])).unwrap();
     assert_eq!(cluster.counters(AB).dropped, 1);
     send(&a, B, 2);
-    until(|| cluster.counters(AB) == Counters { dropped: 2, delayed: 1, ..Counters::default() });
+    until(|| all_of(cluster.counters(AB)) == [2, 0, 1, 0]);
     cluster.cut(&[]);
     send(&a, B, 3);
     assert_eq!(receive(&b), 3);
@@ -197,7 +197,7 @@ fn a_cut_drops_what_is_being_delayed() {
 fn healing_delivers_what_is_being_delayed_when_it_is_due() {
     let mut cluster = Cluster::new(2);
     let [a, b] = [A, B].map(|node| cluster.socket(node));
-    cluster.degrade(&[AB], Degradation { delay: 5 * DELAY, ..NONE });
+    cluster.degrade(&[AB], Degradation::NONE.with_delay(5 * DELAY));
     let start = Instant::now();
     send(&a, B, 1);
     until(|| cluster.counters(AB).delayed == 1);
@@ -219,7 +219,7 @@ fn while_switching(mut switch: impl FnMut(usize) + Send, mut traffic: impl FnMut
 fn switching_paths_neither_loses_nor_repeats() {
     let mut cluster = Cluster::new(2);
     let [a, b] = [A, B].map(|node| cluster.socket(node));
-    let states = [NONE, Degradation { delay: Duration::from_micros(1), ..NONE }];
+    let states = [Degradation::NONE, Degradation::NONE.with_delay(Duration::from_micros(1))];
     let mut number = 0;
     let exchange = || {
         number += 1;
@@ -234,10 +234,14 @@ fn a_link_is_never_healthy_between_two_faults() {
     let [a, b] = [A, B].map(|node| cluster.socket(node));
     cluster.cut(&[AB]);
     let switch = |round| match round % 2 {
-        0 => cluster.degrade(&[AB], Degradation { loss: 1.0, ..NONE }),
+        0 => cluster.degrade(&[AB], Degradation::NONE.with_loss(1.0)),
         _ => cluster.cut(&[AB]),
     };
     while_switching(switch, || send(&a, B, 0));
     b.set_read_timeout(Some(DELAY)).unwrap();
     assert!(b.recv(&mut [0; 4]).is_err());
+}
+
+fn all_of(Counters { dropped, lost, delayed, duplicated, .. }: Counters) -> [u64; 4] {
+    [dropped, lost, delayed, duplicated]
 }

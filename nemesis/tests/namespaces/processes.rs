@@ -94,7 +94,7 @@ fn a_program_that_cannot_start_leaves_nothing() {
     let network = Cluster::new(1).network;
     let failure =
         |command| network.start(A, vec![roles::command(&["idle", "first"]), command], &log_of(A)).unwrap_err();
-    assert!(matches!(failure(Command::new("no-such")), Error::MissingProgram { program } if program == "no-such"));
+    assert!(matches!(failure(Command::new("no-such")), Error::MissingProgram { program, .. } if program == "no-such"));
     assert!(matches!(failure(Command::new("./n1.log")), Error::Start { .. }));
     let mut misplaced = sh("true");
     misplaced.current_dir("nowhere");

@@ -68,8 +68,8 @@ pub fn text(path: &Path, Checked { model, history, report }: &Checked) {
         Verdict::Invalid => console::BAD,
         Verdict::Unknown => console::DOUBTFUL,
     };
-    let count = |number: usize, noun: &str| format!("{number} {noun}{}", if number == 1 { "" } else { "s" });
-    let (operations, keys) = (count(history.operations().len(), "operation"), count(report.keys.len(), "key"));
+    let (operations, keys) =
+        (console::count(history.operations().len(), "operation"), console::count(report.keys.len(), "key"));
     console::out(format!("{}: {style}{}{style:#} ({model}, {operations}, {keys})", path.display(), report.verdict));
 
     let mut explanations = keyed(&report.keys, |key| key.explanation.as_ref());
@@ -77,7 +77,10 @@ pub fn text(path: &Path, Checked { model, history, report }: &Checked) {
     explanations.iter().take(MAX_EXPLAINED_KEYS).for_each(explain);
     if let Some(rest) = explanations.get(MAX_EXPLAINED_KEYS..).filter(|rest| !rest.is_empty()) {
         let names = list(rest.iter().map(|explanation| explanation.key));
-        console::out(format!("\n  Also invalid, and explained by --json: {}: {names}", count(rest.len(), "key")));
+        console::out(format!(
+            "\n  Also invalid, and explained by --json: {}: {names}",
+            console::count(rest.len(), "key")
+        ));
     }
 
     let unknown = keyed(&report.keys, |key| key.progress.as_ref());
@@ -90,7 +93,7 @@ pub fn text(path: &Path, Checked { model, history, report }: &Checked) {
         console::out(format!("  {}{details}{remedy}", key_prefix(key, ": ")));
     }
     if unknown.len() > MAX_EXPLAINED_KEYS {
-        console::out(format!("  Also unknown: {}", count(unknown.len() - MAX_EXPLAINED_KEYS, "key")));
+        console::out(format!("  Also unknown: {}", console::count(unknown.len() - MAX_EXPLAINED_KEYS, "key")));
     }
     if let Some(initial) = &report.suggested_initial {
         let flag = format!("--initial {}", shell::quote(&initial.to_string()));

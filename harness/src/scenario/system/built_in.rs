@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use oneway_node::Access;
+use oneway_node::{MAX_TICK, MIN_TICK};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -78,7 +79,7 @@ impl SystemTable {
 
     pub(super) fn check_built_in(&self, workload: WorkloadKind) -> Result<(), Problem> {
         let sensible = TimeSpan::millis(1)..=TimeSpan::millis(60_000);
-        require_within("tick", TimeSpan(self.tick()), sensible.clone())?;
+        require_within("tick", TimeSpan(self.tick()), TimeSpan(MIN_TICK)..=TimeSpan(MAX_TICK))?;
         require_within("view", TimeSpan(self.view()), sensible.clone())?;
         self.view_cap().map_or(Ok(()), |cap| require_within("view_cap", TimeSpan(cap), sensible))?;
         let name = workload.name();
