@@ -52,7 +52,7 @@ pub(crate) const SILENCE_TICKS: u32 = 5;
 /// The shortest tick: the resolution of the runtime's timer.
 pub const MIN_TICK: Duration = Duration::from_millis(1);
 
-/// The longest tick, which leaves time to repeat a request a few times within [`PATIENCE`].
+/// The longest tick, which leaves time to repeat a request a few times before a node gives up on it.
 pub const MAX_TICK: Duration = Duration::from_secs(1);
 
 /// A node of a whole cluster skips every other tick once it has had no request for this many.

@@ -43,6 +43,7 @@ struct Columns {
 struct Event {
     line: u32,
     at: Reading,
+    decimal_mark: Option<char>,
     link: Link,
     down: bool,
 }
@@ -80,6 +81,13 @@ pub fn read(path: &Path, text: &str) -> Result<LoggedTimeline, Failure> {
                 "{path}:{line}: taking this for a header, over the columns time, from, to and state"
             ));
         }
+    }
+    // In a file that has `1,5`, the point of `1.200` may part thousands.
+    let marked =
+        |mark| events.iter().find(|event| event.at.clock == Clock::Elapsed && event.decimal_mark == Some(mark));
+    if let (Some(point), Some(comma)) = (marked('.'), marked(',')) {
+        let cause = format!("this time has a point, and that of line {} a decimal comma; keep to one", comma.line);
+        return Err(at(point.line, cause));
     }
     let origin = origin(&events).map_err(|(line, cause)| at(line, cause))?;
     events.sort_by_key(|event| event.at.time);
@@ -214,6 +222,7 @@ impl Row {
         }
         let down =
             is_down(state).ok_or_else(|| format!("the state {state:?} is not understood; write `up` or `down`"))?;
+        let decimal_mark = time.chars().find(|letter| ['.', ','].contains(letter));
         // Where commas do not part cells, they are decimal commas.
         let time = if delimiter == b',' { time.to_owned() } else { time.replace(',', ".") };
         let at = match (time.parse::<Reading>()?, columns.date) {
@@ -227,7 +236,7 @@ impl Row {
         if link.from == link.to {
             return Err(format!("`{from}` has no link to itself"));
         }
-        Ok(Event { line: self.line, at, link, down })
+        Ok(Event { line: self.line, at, decimal_mark, link, down })
     }
 }
 
@@ -277,6 +286,7 @@ mod tests {
             ("time_ms,from,to,state\n1,a,b,down\n", "x.csv:1: the header gives times in `ms`"),
             ("#1,a,b,down\n#VALUE!,a,b,down\n", "x.csv:2: \"#VALUE!\" is not a time"),
             ("1,a,b,down,\"oops\n2,a,b,up,\n", "x.csv:1: a quote opens here"),
+            ("1,5;a;b;down\n1.200;a;b;up\n", "x.csv:2: this time has a point"),
             ("1,a,A,down\n", "x.csv:1: `a` has no link to itself"),
             ("1,a,b,down\n2026-03-01T00:00:00Z,a,b,up\n", "x.csv:2: this time is a date"),
             ("23:59:00,a,b,down\n00:01:00,a,b,up\n", "x.csv:2: midnight"),

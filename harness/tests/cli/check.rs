@@ -66,7 +66,7 @@ fn reads_standard_input_and_warns_of_a_cut_off_line() {
     desk.write("cut", format!("{VALID}1 :inv"));
     let child = desk.program(BINARY).args(["check", "-"]).stdin(File::open(desk.path("cut")).unwrap()).spawn().unwrap();
     Output::of(child).exits(0).says("standard input:5: the last line is cut off").prints("-: valid");
-    desk.write("short", format!("{VALID}1 :invoke :read nil\n1 :ok :read 2"));
+    desk.write("short", VALID.replace(" 1\n", " 21\n") + "1 :invoke :read nil\n1 :ok :read 2");
     desk.run("check short").exits(3).says("short:6: the last line has no line end").prints("add a line end");
 }
 
