@@ -5,7 +5,7 @@ use serde_json::Value as Json;
 use crate::budget::Budget;
 use crate::call::{Call, Decision};
 use crate::explain::{Blame, Scene};
-use crate::history::Operation;
+use crate::history::{OpId, Operation};
 use crate::model::Model;
 use crate::search::{Unguided, search};
 
@@ -25,6 +25,11 @@ pub(crate) trait Strategy: Model + Sized {
 
     /// Why the culprit cannot be explained, if it is one of the model's well-known anomalies.
     fn blame(&self, _scene: &Scene<'_, Self::Op>) -> Option<Blame> {
+        None
+    }
+
+    /// The call that stored what the culprit found, if the model can tell. It is shown beside any conflicts.
+    fn source(&self, _scene: &Scene<'_, Self::Op>) -> Option<OpId> {
         None
     }
 

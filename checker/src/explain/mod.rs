@@ -50,9 +50,11 @@ pub(crate) fn explain<M: Strategy>(
     let mut possible: Vec<Json> = states.iter().map(|state| model.describe(state)).collect();
     possible.sort_by_cached_key(|value| (value.as_i64(), value.to_string()));
 
-    let mut blame = model
-        .blame(&scene)
-        .unwrap_or_else(|| words::generic(&scene, weaken::conflicts(model, &scene, limits), &possible));
+    let mut blame = model.blame(&scene).unwrap_or_else(|| {
+        let mut blame = words::generic(&scene, weaken::conflicts(model, &scene, limits), &possible);
+        blame.conflicts.splice(..0, model.source(&scene).map(|id| (id, Role::Source)));
+        blame
+    });
     if order.is_none() {
         blame.sentence += " (an earlier completion may be wrong too: that could not be settled within the limits)";
     }

@@ -67,7 +67,23 @@ impl ReadOptions {
         let mut history = builder.finish();
         tuples::split(&mut history, self.tuples)?;
         warn_of_late_payload(&mut history);
+        warn_of_reversed_times(&mut history);
         Ok(history)
+    }
+}
+
+/// Times that are a little out of order are common. An operation that had ended before one above it began, and yet
+/// stands wholly below that one, suggests logs that were joined without being merged.
+fn warn_of_reversed_times(history: &mut History) {
+    let reversed = history.operations().zip(history.operations().skip(1)).find_map(|(above, below)| {
+        let is_below = above.completed()?.position() < below.invoked().position();
+        (is_below && below.completed()?.time()? < above.invoked().time()?).then(|| below.invoked().line())
+    });
+    if let Some(line) = reversed {
+        history.warn(
+            line,
+            "time goes backwards here; the order of the events is what counts, so sort them if it is wrong",
+        );
     }
 }
 

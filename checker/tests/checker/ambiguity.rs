@@ -230,3 +230,14 @@ fn a_set_is_sorted_by_the_size_of_its_numbers() {
     let reversed: Vec<_> = sorted.split(' ').rev().collect();
     assert_eq!(parse_edn(&format!("#{{{}}}", reversed.join(" "))), parse_edn(&format!("[{sorted}]")));
 }
+
+#[test]
+fn logs_that_were_joined_without_merging_get_a_warning() {
+    let event = |kind, f, time| format!("{{:process 0 :type :{kind} :f :{f} :value 1 :time {time}}}\n");
+    for (start, warnings) in [(10, vec![3]), (45, vec![])] {
+        let events =
+            [("invoke", "write", 50), ("ok", "write", 60), ("invoke", "read", start), ("ok", "read", start + 10)];
+        let history: History = events.map(|(kind, f, time)| event(kind, f, time)).concat().parse().unwrap();
+        assert_eq!(history.warnings().iter().map(|warning| warning.line).collect::<Vec<_>>(), warnings);
+    }
+}

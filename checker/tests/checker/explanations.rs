@@ -158,3 +158,12 @@ fn an_initial_value_is_suggested_only_if_it_makes_the_history_valid() {
         assert_eq!(checked(model, &history(events)).suggested_initial, expected, "{events}");
     }
 }
+
+#[test]
+fn the_source_of_the_value_is_shown_where_only_a_search_finds_the_conflict() {
+    let events = "0 invoke write 1\n0 ok write 1\n1 invoke cas [1 2]\n2 invoke write 3\n2 ok write 3\n1 ok cas [1 2]\n\
+                  0 invoke cas [2 4]\n0 ok cas [2 4]\n";
+    let conflicts = explained(ModelName::CasRegister, &events.parse().unwrap()).conflicts;
+    let roles: Vec<_> = conflicts.iter().map(|conflict| (conflict.id.index(), conflict.role)).collect();
+    assert_eq!(roles, [(0, Role::Conflict), (1, Role::Source), (2, Role::Conflict)]);
+}

@@ -12,7 +12,7 @@ use crate::budget::Budget;
 use crate::call::{Call, Decision};
 use crate::error::Error;
 use crate::explain::{Blame, Scene};
-use crate::history::{History, Operation};
+use crate::history::{History, OpId, Operation};
 use crate::model::Model;
 use crate::search::{Guide, search};
 use crate::strategy::Strategy;
@@ -108,6 +108,11 @@ impl Strategy for Register<'_> {
             "read" => format!("process {} {culprit}", culprit.process()),
             _ => format!("process {}'s {culprit} found {}", culprit.process(), brief(self.describe(&value))),
         })
+    }
+
+    fn source(&self, scene: &Scene<'_, Access>) -> Option<OpId> {
+        let found = scene.culprit.op.expects?;
+        scene.calls.iter().rfind(|call| call.op.stores == Some(found)).map(|call| call.id)
     }
 
     fn guess_initial(&self, calls: &[Call<Access>], culprit: &Call<Access>) -> Option<Json> {
