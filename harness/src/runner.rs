@@ -18,6 +18,9 @@ pub fn run(plan: Plan, out: &Path, show: impl FnMut(Progress)) -> Result<Judged,
     let Ending::Failed { error } = record::record(&folder, show)? else { return conclude(folder, None) };
     match conclude(folder, Some(error.clone())) {
         Ok(judged) if !judged.results.phases.is_empty() => Ok(judged),
+        Ok(_) if out.join(folder::LOGS).exists() => {
+            Err(Failure::cannot_run(format!("{error}\nThe logs are in {}", out.join(folder::LOGS).display())))
+        }
         Ok(_) => Err(Failure::cannot_run(error)),
         Err(also) => Err(Failure::cannot_run(format!(
             "{error}\nAlso: {also}\nWhat was recorded is kept, and `oneway report` judges it."

@@ -107,6 +107,7 @@ pub fn run(args: Args) -> Result<Status, Failure> {
         let scenario = args.overrides.load(argument)?;
         system::check_programs(&scenario)?;
         warn_of_unavailable_pattern(&scenario);
+        warn_if_no_pattern_is_used(&scenario);
         scenarios.extend(with_workloads(scenario, &args.workload)?);
     }
     let Args { runs, time, jobs, shard, fail_fast, .. } = args;
@@ -158,5 +159,13 @@ fn warn_of_unavailable_pattern(scenario: &Scenario) {
             "with these quorums no node can serve under pattern `{}` (Availability)",
             names[pattern]
         ));
+    }
+}
+
+/// Some patterns may be there only for the quorums. If all are, a phase probably forgot to name one.
+fn warn_if_no_pattern_is_used(scenario: &Scenario) {
+    let file = scenario.file();
+    if !file.patterns.is_empty() && !file.phases.is_empty() && file.phases.iter().all(|phase| phase.pattern.is_none()) {
+        console::warning("no phase names a pattern, so this run has no faults");
     }
 }

@@ -9,7 +9,7 @@ use crate::shrink::{self, Candidate, Outcome, Size, Tally, Trials};
 use crate::status::{Failure, Status};
 use crate::time_span::TimeSpan;
 use crate::verdict::{self, Verdict};
-use crate::{console, shell, system};
+use crate::{console, interrupt, shell, system};
 
 /// Finds a small scenario that fails as a run did
 #[derive(clap::Args)]
@@ -78,7 +78,7 @@ pub fn run(args: Args) -> Result<Status, Failure> {
             console::out(format!("report: {}", out.join(shrink::EXAMPLE).join(folder::REPORT).display()));
         }
     }
-    Ok(if reproduced { Status::Passed } else { Status::Unknown })
+    Ok(if reproduced && (measured.runs == 0 || measured.failures > 0) { Status::Passed } else { Status::Unknown })
 }
 
 /// The phases in which the run failed.
@@ -106,7 +106,8 @@ fn finding(outcome: &Outcome) -> String {
         (true, _) => format!("It was {verdict} in {failures} of {runs} fresh runs."),
     };
     if !outcome.complete {
-        text += "\nThe search stopped early, at its --time or at Ctrl-C. This is the best so far.";
+        let cause = if interrupt::requested() { "Ctrl-C" } else { "its --time" };
+        text += &format!("\nThe search stopped early, at {cause}. This is the best so far.");
     }
     text
 }

@@ -67,7 +67,11 @@ impl RunFolder {
 
     pub fn open(path: &Path) -> Result<Self, Failure> {
         if !path.join(SCENARIO).is_file() {
-            return Err(Failure::bad_input(format!("{} is not a run folder: it has no {SCENARIO}", path.display())));
+            let advice = "of a campaign or a sweep, name one of the folders inside";
+            return Err(Failure::bad_input(format!(
+                "{} is not a run folder: it has no {SCENARIO}; {advice}",
+                path.display()
+            )));
         }
         // Missing or damaged results can be worked out again.
         json::refuse_newer(&path.join(RESULTS), &fs::read(path.join(RESULTS)).unwrap_or_default())?;

@@ -117,7 +117,9 @@ impl Conductor<'_> {
             self.stage.observed().failure.take().map_or(Ok(()), Err)?;
             std::thread::sleep(POLL);
         }
-        warm_up.finish(&self.stage);
+        if !interrupt::requested() {
+            warm_up.finish(&self.stage);
+        }
         self.stage.start_clock(self.cluster.start_clock());
         Ok(())
     }

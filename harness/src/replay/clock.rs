@@ -56,10 +56,12 @@ impl FromStr for Reading {
                 Ok(time) if time.as_secs() < MAX_SECONDS => {
                     Ok(Self { clock: Clock::Universal, time: (time.as_nanos() as i128 + 500) / 1000 * 1000 })
                 }
-                _ => Err(format!("{text:?} is not a number of seconds from 0 to {MAX_SECONDS}")),
+                _ => {
+                    Err(format!("{text:?} is not a number of seconds from 0 to {MAX_SECONDS}; is it in another unit?"))
+                }
             };
         }
-        let dated = text.to_ascii_uppercase().replace(" UTC", "Z");
+        let dated = with_two_digit_hour(&text.to_ascii_uppercase().replace(" UTC", "Z"));
         if let Ok(instant) = dated.parse::<Timestamp>() {
             since_zero(Clock::Universal, instant.as_duration())
         } else if let Ok(instant) = dated.parse::<DateTime>().and_then(|local| Offset::UTC.to_timestamp(local)) {
@@ -74,6 +76,12 @@ impl FromStr for Reading {
             ))
         }
     }
+}
+
+/// Spreadsheets write `9:30:00`.
+fn with_two_digit_hour(text: &str) -> String {
+    let (date, time) = text.split_at(text.find([' ', 'T']).map_or(0, |gap| gap + 1));
+    format!("{date}{}{time}", if time.find(':') == Some(1) { "0" } else { "" })
 }
 
 /// Only with hours, minutes and seconds, since `10:30` may as well be minutes, and with no zone to overlook.

@@ -24,8 +24,10 @@ const HEADINGS: [&[&str]; 4] = [
 const OTHER_UNITS: [&str; 10] =
     ["ms", "millis", "milliseconds", "us", "microseconds", "ns", "nanoseconds", "min", "minutes", "hours"];
 
+const AN_HOUR: i128 = 3600 * 1_000_000_000;
+
 /// Times of day that lie further apart than this, in nanoseconds, may have midnight between them.
-const HALF_A_DAY: i128 = 12 * 3600 * 1_000_000_000;
+const HALF_A_DAY: i128 = 12 * AN_HOUR;
 
 struct Row {
     line: u32,
@@ -91,6 +93,10 @@ pub fn read(path: &Path, text: &str) -> Result<LoggedTimeline, Failure> {
     }
     let origin = origin(&events).map_err(|(line, cause)| at(line, cause))?;
     events.sort_by_key(|event| event.at.time);
+    if let Some(first) = events.first().filter(|first| origin.is_none() && first.at.time > AN_HOUR) {
+        let doubt = "the first event comes after over an hour; if these times are not seconds, save them as ISO 8601";
+        console::warning(at(first.line, doubt.to_owned()));
+    }
     let mut end = None;
     for (position, event) in (0..).zip(&events) {
         let time = u64::try_from(event.at.time - origin.map_or(0, |origin| origin.time)).ok();
@@ -100,8 +106,11 @@ pub fn read(path: &Path, text: &str) -> Result<LoggedTimeline, Failure> {
         }
         if event.down {
             builder.faults.cut.insert(event.link);
-        } else {
-            builder.faults.cut.remove(&event.link);
+        } else if !builder.faults.cut.remove(&event.link) && builder.faults.cut.contains(&event.link.reversed()) {
+            console::warning(at(
+                event.line,
+                "this link is up already, and the one the other way stays down".to_owned(),
+            ));
         }
         if events.get(position as usize + 1).is_none_or(|next| next.at != event.at) {
             builder.mark(end, position);
@@ -261,6 +270,7 @@ mod tests {
             "1772357400.1,b,a,down\n1772357401.6,a,b,down\n1772357401.6,b,a,up\n",
             "date,time,from,to,state\n2026-03-01,23:59:59,b,a,down\n2026-03-02,00:00:00.5,a,b,down\n2026-03-02,00:00:00.5,b,a,up",
             "time,src_port,src_host,dst_port,dst,state\n0,1,b,2,a,down\n1.5,1,a,2,b,down\n1.5,1,b,2,a,up\n",
+            "2026-03-01 9:30:00,b,a,down\n2026-03-01 9:30:01.5,a,b,down\n2026-03-01 9:30:01.5,b,a,up\n",
             "09:30:00,b,a,down\n09:30:01.5,a,b,down\n09:30:01.5,b,a,up\n",
         ] {
             assert_eq!(phases(text).unwrap(), ["0 cut b->a", "1500 cut a->b"], "{text}");

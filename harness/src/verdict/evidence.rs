@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use oneway_checker::{History, Outcome};
+use oneway_checker::{History, Operation, Outcome, Value};
 
 use crate::folder::{Ending, Timeline};
 use crate::record::MISMATCH;
@@ -44,7 +44,10 @@ pub fn weigh(history: &History, timeline: &Timeline) -> Evidence {
         return evidence;
     }
     let mut functions: BTreeMap<&str, Tries<'_>> = BTreeMap::new();
-    for operation in history.operations() {
+    let has_written = history.operations().any(|it| it.outcome() == Outcome::Ok && it.f() == "write");
+    // A few reads of keys that were still empty do not show that reading works.
+    let found_nothing = |it: &Operation<'_>| has_written && it.f() == "read" && it.result().is_some_and(Value::is_null);
+    for operation in history.operations().filter(|operation| !found_nothing(operation)) {
         let tries = functions.entry(operation.f()).or_default();
         tries.count += 1;
         tries.answered |= operation.outcome() == Outcome::Ok || operation.error() == Some(MISMATCH);
@@ -52,7 +55,8 @@ pub fn weigh(history: &History, timeline: &Timeline) -> Evidence {
     }
     for (function, tries) in functions.into_iter().filter(|(_, tries)| !tries.answered && tries.count >= FAIR_TRIES) {
         let error = tries.first_error.map(|error| format!(" (the first got {error:?})")).unwrap_or_default();
-        let never = format!("None of {} tries at `{function}` succeeded{error}", tries.count);
+        let success = if function == "read" { "returned a written value" } else { "succeeded" };
+        let never = format!("None of {} tries at `{function}` {success}{error}", tries.count);
         match function {
             // Reads and writes test a register well enough without it.
             "cas" => evidence.notes.push(format!("{never}.")),

@@ -36,7 +36,8 @@ pub fn judge(folder: RunFolder, error: Option<String>) -> Result<Judged, Failure
 
     let mut reasons = Vec::new();
     for (key, explanation, time) in violations(&history, keys) {
-        reasons.push(format!("On key {}: {}", key.key, explanation.sentence));
+        let node = history.operation(explanation.culprit.id).node().map(|node| format!(", at {node}"));
+        reasons.push(format!("On key {}{}: {}", key.key, node.unwrap_or_default(), explanation.sentence));
         if let Some(phase) = findings.phases.iter_mut().rfind(|phase| phase.start <= time) {
             phase.verdict = Verdict::Invalid;
         }
@@ -62,6 +63,7 @@ pub fn judge(folder: RunFolder, error: Option<String>) -> Result<Judged, Failure
     reasons.extend(evidence.doubts);
     let mut notes = [evidence.notes, timeline.notes.clone()].concat();
     (if required { &mut reasons } else { &mut notes }).extend(findings.gaps.into_iter().chain(findings.doubts));
+    notes.extend(phases::doubt_after_violation(&mut findings.phases));
     let partial = timeline.ending != Some(Ending::Finished);
     if partial {
         let (reached, planned) = (timeline.phases.len(), plan.file().phases.len());

@@ -65,6 +65,18 @@ pub fn judge(plan: &Plan, timeline: &Timeline, attempts: impl Iterator<Item = At
     findings
 }
 
+/// A key is not checked past its first violation, so no later phase is known to be safe. Says so, if there is any.
+pub fn doubt_after_violation(phases: &mut [PhaseResult]) -> Option<String> {
+    let first = phases.iter().position(|phase| phase.verdict == Verdict::Invalid)?;
+    let mut later = phases[first..].iter_mut().filter(|phase| phase.verdict == Verdict::Valid).peekable();
+    later.peek()?;
+    later.for_each(|phase| phase.verdict = Verdict::Unknown);
+    Some(format!(
+        "A key is not checked past its first violation, so the phases after phase {} may hold more.",
+        first + 1
+    ))
+}
+
 fn doubt(service: Service, patience: Duration) -> String {
     match service.stalled / 1_000_000 {
         0 => format!(

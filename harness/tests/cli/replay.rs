@@ -210,3 +210,11 @@ fn the_public_jepsen_logs_give_their_partitions() {
     let results = desk.run("replay jepsen/etcd-one-key --to 14s --speed 4 --json").exits(0).json();
     assert_eq!(by_phase(&results, "required")[1], "n2 n3 n4");
 }
+
+#[test]
+fn a_csv_that_probably_means_something_else_gets_a_warning() {
+    let desk = Desk::new();
+    desk.write("serial.csv", "46082.39583,a,b,down\n46082.39653,b,a,up\n");
+    let output = desk.run("replay serial.csv --print json");
+    output.exits(0).says("serial.csv:1: the first event comes after").says("serial.csv:2: this link is up already");
+}

@@ -48,7 +48,7 @@ fn embedded_data(page: &str) -> Value {
 fn a_valid_run_has_a_small_page_with_its_phases_and_counters() {
     let page = Desk::new().page_of(Recording::VALID, "run", 0);
     assert_holds(&page, &[r#"badge good">valid"#, "oneway run run/scenario.toml", "seed 7", "n0→n1 <b>812</b>"]);
-    assert_holds(&page, &["600 operations: 600 ok, 0 failed, 0 timed out", "Latency over time", "Throughput over"]);
+    assert_holds(&page, &["600 operations: 600 ok, 0 failed, 0 indefinite", "Latency over time", "Throughput over"]);
     assert_eq!(page.matches("<article class=\"card").count(), 3);
     assert!(!page.contains(r#"class="thinned"#) && page.len() < 150_000, "{} bytes", page.len());
 }

@@ -214,3 +214,9 @@ fn a_terminal_gets_progress_and_colour_unless_no_color_is_set() {
         assert_eq!(screen.contains("\x1b[32mvalid"), no_color.is_empty(), "{screen:?}");
     }
 }
+
+#[test]
+fn patterns_that_no_phase_uses_get_a_warning() {
+    let scenario = "nodes = ['a']\npattern = [{ name = 'p' }]\nphase = [{ duration = '20s', until_served = '0s' }]\n";
+    Desk::new().write("s.toml", scenario).run("run s.toml").exits(0).says("no phase names a pattern");
+}

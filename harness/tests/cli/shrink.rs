@@ -22,7 +22,8 @@ phase = [
 
 fn failed_run() -> Desk {
     let desk = Desk::new();
-    desk.write("s.toml", SPLIT_BRAIN).run("run s.toml --out run").exits(0);
+    desk.write("s.toml", SPLIT_BRAIN).run("run s.toml --out run").exits(0).prints("phases after phase 3 may hold more");
+    assert_eq!(desk.json("run/results.json")["phases"][3]["verdict"], "unknown");
     desk
 }
 

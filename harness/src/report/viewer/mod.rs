@@ -164,5 +164,5 @@ impl Sample {
 fn tally(samples: &[Sample]) -> String {
     let with = |outcome| words::number(samples.iter().filter(|sample| sample.outcome == outcome).count() as u64);
     let [ok, fail, info] = [Outcome::Ok, Outcome::Fail, Outcome::Info].map(with);
-    format!("{}: {ok} ok, {fail} failed, {info} timed out", words::count(samples.len(), "operation"))
+    format!("{}: {ok} ok, {fail} failed, {info} indefinite", words::count(samples.len(), "operation"))
 }

@@ -146,9 +146,9 @@ fn interrupted(desk: &Desk, how: &str, enough: impl Fn(&str) -> bool) -> Output 
 #[test]
 fn refusing_every_read_or_every_write_proves_nothing() {
     let Some(desk) = python_desk() else { return };
-    for refused in ["read", "write"] {
+    for (refused, success) in [("read", "returned a written value"), ("write", "succeeded")] {
         let output = interrupted(&desk, refused, |history| history.matches("error 10").count() > 30);
-        output.exits(3).prints(&format!("tries at `{refused}` succeeded (the first got \"error 10\")"));
+        output.exits(3).prints(&format!("tries at `{refused}` {success} (the first got \"error 10\")"));
     }
 }
 

@@ -16,7 +16,7 @@ def send(message, body):
 
 
 def answer(request):
-    if request["type"] == how:
+    if request["type"] == how and (how == "write" or request["key"] in store):
         return {"type": "error", "code": 10}
     if request["type"] == "write":
         store[request["key"]] = request["value"]

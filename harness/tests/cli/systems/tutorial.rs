@@ -28,14 +28,14 @@ fn follow(heading: &str) -> String {
 fn for_a_maelstrom_node() {
     let Some(_) = program("python3") else { return };
     let printed = follow("A Maelstrom node");
-    assert!(printed.contains("scenario: valid") && printed.contains(": invalid"), "{printed}");
+    assert!(printed.contains("my-node: valid") && printed.contains(": invalid"), "{printed}");
     assert!(printed.contains("In phase 3 (ring), n1, n2 and n3 "), "{printed}");
 }
 
 #[test]
 fn for_any_server() {
     let Some(_) = program("python3").and_then(|_| program("etcd")) else { return };
-    assert!(follow("Any server").contains("scenario: valid"));
+    assert!(follow("Any server").contains("my-server: valid"));
 }
 
 #[test]
