@@ -99,3 +99,16 @@ fn one_invalid_key_outweighs_an_unknown_one() {
     let verdicts: Vec<_> = report.keys.iter().map(|key| key.verdict).collect();
     assert_eq!((report.verdict, verdicts), (Verdict::Invalid, vec![Verdict::Unknown, Verdict::Invalid]));
 }
+
+#[test]
+fn a_kv_key_too_long_to_scan_for_unseen_appends_is_decided() {
+    let operation = |f, argument: &str, result: &str| format!("0 invoke {f} {argument}\n0 ok {f} {result}\n");
+    let update = |f, text: &str| operation(f, &format!("{text:?}"), &format!("{text:?}"));
+    let get = |text: &str| operation("get", "nil", &format!("{text:?}"));
+    let round =
+        |n| update("put", &format!("p{n},")) + &update("append", &format!("a{n},")) + &get(&format!("p{n},a{n},"));
+    let valid: String = (0..10_000).map(round).collect::<String>() + &update("append", "unseen");
+    for (text, verdict) in [(valid.clone(), Verdict::Valid), (valid + &get("p9999,a9999,"), Verdict::Invalid)] {
+        assert_eq!(check(&text.parse().unwrap(), ModelName::Kv, &frugal()).unwrap().verdict, verdict);
+    }
+}

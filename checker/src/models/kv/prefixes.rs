@@ -13,6 +13,9 @@ use crate::call::{Call, Decision};
 use crate::model::Steps;
 use crate::search::{Guide, search};
 
+/// Looking for each append among the results is quadratic, and only a speed-up, so a long key goes without it.
+const MAX_SCANNED_BYTES: usize = 1 << 28;
+
 /// The first `length` bytes of the results `from..to`.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 struct Prefix {
@@ -51,11 +54,12 @@ pub(super) fn decide(calls: &[Call<Command<'_>>], initial: &str, budget: &mut Bu
     let is_longest =
         |&(place, text): &(usize, &&str)| results.get(place + 1).is_none_or(|next| !next.starts_with(text));
     let seen: String = results.iter().enumerate().filter(is_longest).map(|(_, text)| *text).collect();
+    let may_scan = seen.len().saturating_mul(calls.len()) <= MAX_SCANNED_BYTES;
     let step = |call: &Call<_>| match (call.op, call.is_required()) {
         (Command::Get(text), true) => Some(Step::Get(prefixes.of(text))),
         (Command::Get(_), false) => None,
         (Command::Put(text), required) => Some(prefixes.of(text)).filter(|&to| required || to != UNSEEN).map(Step::Put),
-        (Command::Append(text), required) if !seen.contains(text) => required.then_some(Step::Put(UNSEEN)),
+        (Command::Append(text), required) if may_scan && !seen.contains(text) => required.then_some(Step::Put(UNSEEN)),
         (Command::Append(text), true) => Some(Step::Append(text)),
         (Command::Append(text), false) => Some(Step::OptionalAppend(text)),
     };
